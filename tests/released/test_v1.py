@@ -1,16 +1,22 @@
 """The files of the first release open whole."""
 
+import csv
+import io
 import json
 import shutil
 import sqlite3
+import sys
+import tomllib
 from contextlib import closing
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import rto
+from rto.cli import main
 from rto.sensors import load_sensor
 
 V1 = Path(__file__).parent / "v1"
@@ -18,8 +24,8 @@ TIMES = pd.date_range("2026-02-01", periods=3, freq="10min", tz="UTC")
 READINGS = pd.DataFrame({"TI-1": [53.0, 50.5, 59.5], "PI-2": [10.5, 11.5, 11.0]}, index=TIMES)
 
 
-def query(folder, sql):
-    with closing(sqlite3.connect(folder / "rto.db")) as database:
+def query(folder, sql, name="rto.db"):
+    with closing(sqlite3.connect(folder / name)) as database:
         return database.execute(sql).fetchall()
 
 
@@ -100,3 +106,141 @@ def test_the_accounts_still_let_their_owners_in():
     assert accounts.by_password("ann", "another password") is None
     name, entry = accounts.by_token("rto_2mH-sW3l70NNWmV3dCk8w58VOe9nZPwtWq7yRX3Lgt4")
     assert (name, entry.role) == ("grafana", "viewer")
+
+
+def test_the_gds_sensor_follows_colburns_equation():
+    stored = json.loads((V1 / "gds.json").read_text("utf-8"))["predictor"]
+    c = stored["constants"]
+    readings = pd.DataFrame(
+        {"TI-305": [72.0, 74.0, 76.0], "PC-301": 13.2, "FC-301": [470.0, 450.0, 430.0], "FI-303": 11.0}, TIMES
+    )
+    kelvin = readings["TI-305"] + 273.15
+    kilopascal = readings["PC-301"] * 98.0665 + 101.325 + c["pressure_drop"]
+    vapour_to_liquid = 1 + (readings["FI-303"] / 3.6) / (readings["FC-301"] / 86400 * c["density"])
+
+    def tray_over_distillate(key):
+        k = np.exp(c[f"{key}_A"] - c[f"{key}_B"] / (kelvin + c[f"{key}_C"])) / kilopascal
+        u = 1 / (k * vapour_to_liquid)
+        return (u ** (c["trays"] + 1) - 1) / (u - 1) * (1 / k - 1) + 1
+
+    light, heavy = tray_over_distillate("light"), tray_over_distillate("heavy")
+    moles = (1 - light) / (heavy - light)  # the tray's two fractions add up to one
+    volume = moles * stored["basis_ratio"]
+    expected = 100 * volume / (volume + 1 - moles) + c["bias"]
+    assert expected.min() > 0
+    assert list(load_sensor(V1 / "gds.json").predict(readings)["value"]) == pytest.approx(list(expected))
+
+
+@pytest.fixture
+def operated(plant, untouched_server, monkeypatch):
+    """With the database of the closed-loop case and the adaptive one."""
+    monkeypatch.setenv("PLANT_URL", untouched_server)
+    with closing(sqlite3.connect(plant / "operation.db")) as database:
+        database.executescript((V1 / "operation.sql").read_text("utf-8"))
+    return plant
+
+
+@pytest.mark.parametrize(
+    ("name", "statuses"), [("closed-loop", ["published", "infeasible"]), ("adaptive", ["published"])]
+)
+def test_closed_loop_and_adaptive_cycles_come_back_whole_and_are_reproduced(operated, name, statuses):
+    rows = query(
+        operated, f"SELECT record FROM rto_cycles WHERE case_name = '{name}' ORDER BY id", "operation.db"
+    )
+    cycles = list(rto.history(operated / f"{name}.toml"))
+    assert [cycle.status for cycle in cycles] == statuses
+    assert holds([cycle.to_dict() for cycle in cycles], [json.loads(text) for (text,) in rows])
+    for cycle in cycles:
+        again = rto.rerun(operated / f"{name}.toml", cycle.id)
+        assert (again.differences, again.model_changed) == ([], False)
+
+
+def test_the_write_back_is_on_record(operated):
+    written = next(iter(rto.history(operated / "closed-loop.toml"))).write_back
+    assert (written.written, written.sequence, written.failed) == (True, 1, False)
+
+
+def test_the_stored_failure_counts_towards_opening_the_loop(operated, opcua, monkeypatch):
+    """The case allows two failures in a row, and the database holds the first."""
+    data = pd.read_csv(V1 / "history.csv", index_col=0, parse_dates=True).assign(**{"FI-101.HI": 1.0})
+    data.index += timedelta(hours=3)
+    server = opcua(dict.fromkeys(data, 0.0) | {"FI-101.SP": 0.0, "ON": True, "SEQ": 1}, history=list(data))
+    server.load(data)
+    monkeypatch.setenv("PLANT_URL", server.url)
+    cycles = []
+    rto.schedule(operated / "closed-loop.toml", cycles=1, on_cycle=cycles.append)
+    assert [cycle.status for cycle in cycles] == ["infeasible"]
+    assert server.get("ON") is False
+
+
+def test_adaptation_goes_on_from_the_stored_steady_state(operated):
+    cycle = rto.run_cycle(operated / "adaptive.toml", "2026-01-05 12:00")
+    assert (cycle.adaptation.strategy, cycle.adaptation.points) == ("modifier-adaptation", 2)
+
+
+def test_the_change_log_is_listed_whole_and_can_be_undone(plant):
+    for module in ("fastapi", "httpx"):
+        pytest.importorskip(module)
+    from starlette.testclient import TestClient
+
+    from rto.web.app import create_app
+
+    stored = [json.loads(line) for line in (V1 / "edited.changes.jsonl").read_text("utf-8").splitlines()]
+    app = create_app([plant / "edited.toml"], plant / "no-accounts.json")
+    with TestClient(app, base_url="http://127.0.0.1") as client:
+        entries = client.get(route := "/api/v1/cases/reactor/config/changes").json()
+        token = client.get("/api/v1/session").json()["csrf_token"]
+        undone = client.post(f"{route}/1/undo", headers={"x-csrf-token": token}).json()
+    for entry in (*stored, *entries):
+        entry["time"] = datetime.fromisoformat(entry["time"])
+    assert len(stored) == 3 and holds(entries, stored)
+    assert (undone["id"], undone["undoes"]) == (4, 1)
+    now, original = (tomllib.loads((plant / f).read_text("utf-8")) for f in ("edited.toml", "case.toml"))
+    assert now == original
+
+
+def test_the_scenario_plays_as_it_is_written(plant):
+    simulated = rto.SimulatedPlant(plant, plant / "scenario.toml")
+    assert simulated.now() == datetime(2026, 1, 5, tzinfo=UTC)
+    assert (simulated.readings()["FI-101.HI"], simulated.switch) == (50, False)
+    assert simulated.truth["feed"] == pytest.approx(9.5)
+    catalyst = []
+    for _ in range(31):
+        simulated.advance(timedelta(minutes=10))
+        catalyst.append(simulated.truth.inputs()["k"])
+    assert 17.5 <= min(catalyst) < max(catalyst) <= 18.5
+    readings = simulated.readings()
+    assert (readings["FI-101.HI"], readings["FI-103"], simulated.switch) == (45, 150, True)
+
+
+class Interrupting(io.StringIO):
+    """Ctrl-C, as the first cycle is printed."""
+
+    def write(self, text):
+        if text:
+            raise KeyboardInterrupt
+        return super().write(text)
+
+
+def test_the_interrupted_replay_resumes_with_its_finished_cycles(plant, monkeypatch):
+    """Only the release that began a replay may finish it, so the two digests that tie the journal to its
+    release are taken from a replay interrupted today. The other digests, and the cycles, are as released.
+    """
+    command = ["rto", "replay", str(plant), "--every", "10min", "--chained", "--out", "today.csv", "--json"]
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(sys, "argv", command)
+        patch.setattr(sys, "stdout", Interrupting())
+        main()
+    [today] = json.loads(Path("today.csv.journal").read_bytes().splitlines()[0]).values()
+    journal = plant / "replay.csv.journal"
+    head, *finished = journal.read_text("utf-8").splitlines()
+    [(mark, identity)] = json.loads(head).items()
+    identity |= {key: today[key] for key in ("release of rto", "method or settings")}
+    journal.write_bytes("\n".join([json.dumps({mark: identity}), *finished, ""]).encode())
+
+    assert rto.replay(plant, every="10 min", chained=True).to_file(plant / "replay.csv") == 2
+    rows = list(csv.DictReader((plant / "replay.csv").read_text("utf-8").splitlines()))
+    assert [row["status"] for row in rows] == ["published", "held", "held", "held"]
+    kept = [json.loads(line)["cycle"]["timings"]["total"] for line in finished]
+    assert [float(row["seconds"]) for row in rows[:2]] == kept  # solved again, they would take other times
+    assert not journal.exists()
