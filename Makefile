@@ -11,13 +11,15 @@ demo: .venv/base-installed
 console: .venv/web-installed
 	$(BIN)/rto demo --web
 
+# TESTS takes further arguments of pytest.
 # One process more than two cores, as many tests wait for a server.
 test: .venv/dev-installed
-	$(BIN)/pytest --numprocesses 3 --dist worksteal -ra
+	$(BIN)/pytest --numprocesses 3 --dist worksteal -ra $(TESTS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 bench: .venv/dev-installed

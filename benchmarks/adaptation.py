@@ -3,6 +3,7 @@
 import argparse
 import runpy
 from math import exp
+from pathlib import Path
 
 import numpy as np
 
@@ -56,7 +57,9 @@ def main():
     parser.add_argument("--strategies", choices=STRATEGIES, nargs="+", default=list(STRATEGIES))
     parser.add_argument("--prices", choices=PROBLEMS, nargs="+", default=list(PROBLEMS))
     options = parser.parse_args()
-    closed_loop = runpy.run_path(str(FOLDER / "make_history.py"))["closed_loop"]
+    closed_loop = runpy.run_path(str(Path(__file__).parents[1] / "tests/support/reactor_loop.py"))[
+        "closed_loop"
+    ]
     start = dict(zip(("feed_b", "temperature"), options.start, strict=True))
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     print(f"{options.kinetics}, from {start}, seeds {seeds[0]} to {seeds[-1]}; medians unless stated")

@@ -37,10 +37,10 @@ from scheduled_plant import PASSWORD, Running, SmallPlant
 
 import rto
 from rto.cycle.manager import compute_window
+from rto.live.case_watch import CaseWatch
+from rto.live.scheduler import Scheduler
 from rto.plant.opcua import OpcController
-from rto.scheduler.case_watch import CaseWatch
-from rto.scheduler.scheduler import Scheduler
-from rto.scheduler.stopping import Stopping
+from rto.stopping import Stopping
 from rto.store import Store, tables
 
 

@@ -15,10 +15,10 @@ import psutil
 
 import rto
 from flowsheets.plants import ngpu
-from rto.cycle.acquire import acquire
 from rto.cycle.manager import compute_window
-from rto.cycle.records import Memory
+from rto.plant.acquire import acquire
 from rto.plant.source import CaseSource
+from rto.records.outcome import Memory
 
 DAYS = 2  # of the bundled history
 

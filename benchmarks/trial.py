@@ -9,9 +9,9 @@ import numpy as np
 
 import rto
 from rto.analysis.trial.best import Best
-from rto.analysis.trial.panel import ranges
 from rto.control import Aim, Dmc, Limits, Tuning, lag_response
 from rto.simulated import SimulatedPlant, load_scenario
+from rto.simulated.control.panel import ranges
 
 ANALYSERS = {"lpg_ethane": "AI-301-C2", "lpg_pentanes": "AI-301-C5"}
 

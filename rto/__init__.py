@@ -9,7 +9,9 @@ from rto.model.contract import Model
 if TYPE_CHECKING:
     from rto.cache import cache_folder as cache_folder
     from rto.cache import remembered as remembered
-    from rto.case.units import conversion as conversion
+    from rto.quantities.units import conversion as conversion
+
+__version__ = "0.1.0"
 
 # Imported on first use, so that a model file or `rto --help` does not wait for pandas and SQLAlchemy.
 _LAZY = {
@@ -19,17 +21,18 @@ _LAZY = {
     "load_case": "case.load",
     "bundled_cases": "case.bundled",
     "init_case": "case.bundled",
-    "conversion": "case.units",
+    "conversion": "quantities.units",
     "cache_folder": "cache",
     "remembered": "cache",
     "read_export": "plant.exports",
     "ExportOptions": "plant.exports",
-    "Cycle": "cycle.records",
-    "run_cycle": "cycle.run",
-    "history": "cycle.run",
-    "current_targets": "cycle.run",
-    "schedule": "scheduler",
+    "Cycle": "records.cycle",
+    "run_cycle": "live.run",
+    "history": "live.run",
+    "current_targets": "live.run",
+    "schedule": "live.schedule",
     "SimulatedPlant": "simulated",
+    "write_export": "simulated.export",
     "to_frame": "analysis.frames",
     "simulate": "analysis.simulation",
     "check_case": "analysis.checks",

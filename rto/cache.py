@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rto.errors import CaseError
+from rto.files import write_whole
 
 Lookup = TypeVar("Lookup", bound=Callable[..., Any])
 
@@ -44,12 +45,12 @@ def remembered(library: str) -> Callable[[Lookup], Lookup]:
 
     def decorate(lookup: Any) -> Any:
         @cache
-        def book() -> _Book:
-            return _Book(lookup, library)
+        def cache_file() -> _CacheFile:
+            return _CacheFile(lookup, library)
 
         @wraps(lookup)
         def answer(*texts: str) -> Any:
-            value, refusal = book().find(texts)
+            value, refusal = cache_file().find(texts)
             if refusal is not None:
                 raise CaseError(refusal)
             return value
@@ -59,7 +60,7 @@ def remembered(library: str) -> Callable[[Lookup], Lookup]:
     return decorate
 
 
-class _Book:
+class _CacheFile:
     """One look-up's answers, as [value, refusal] by its arguments. A damaged file counts as empty."""
 
     def __init__(self, lookup: Callable[..., Any], library: str) -> None:
@@ -89,10 +90,9 @@ class _Book:
 
     def _save(self) -> None:
         if self._path is not None:
-            text, draft = json.dumps(self._answers).encode(), self._path.with_suffix(f".{os.getpid()}")
-            with suppress(OSError):
-                draft.write_bytes(_digest(text).encode() + b"\n" + text)
-                draft.replace(self._path)
+            text = json.dumps(self._answers).encode()
+            with suppress(OSError), write_whole(self._path) as file:
+                file.write(_digest(text).encode() + b"\n" + text)
 
 
 def _digest(content: bytes) -> str:

@@ -85,6 +85,25 @@ def _edited(text, edits):
     return text
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="Fail a test that skips for want of something.")
+    parser.addoption("--skipped", type=Path, metavar="FILE", help="List the tests that skip in this file.")
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    """`.ci/run` installs what the skipped tests need, and then runs those that are listed here."""
+    if path := config.getoption("--skipped"):
+        reports = terminalreporter.stats.get("skipped", [])
+        path.write_text("".join(f"{name}\n" for name in sorted({report.nodeid for report in reports})))
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if session.config.getoption("--no-skips") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nThese tests must not skip here: see the reasons below.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     """A bundled case writes its database to the working directory."""

@@ -2,6 +2,8 @@
 
 import argparse
 import io
+import shutil
+import tempfile
 import tomllib
 from datetime import timedelta
 from pathlib import Path
@@ -10,9 +12,7 @@ import numpy as np
 import pandas as pd
 
 import rto
-from rto.case.load import build_case
 from rto.sensors import fit_sensor
-from rto.simulated.export import Export
 
 HERE = Path(__file__).resolve().parent
 SENSOR, LAB = "QI-301", "QL-301"
@@ -38,9 +38,12 @@ def simulate(seed: int, start: str, step: str, hours: int, changes: list[dict], 
     tables = tomllib.loads((HERE / "scenario.toml").read_text(encoding="utf-8"))
     tables["meters"]["FC-301"]["gain"] = gain
     tables |= {"seed": seed, "start": start, "step": step, "changes": changes}
-    plant, file = rto.SimulatedPlant(build_case(text, HERE / "case.toml"), tables), io.StringIO()
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(HERE, folder, dirs_exist_ok=True)
+        Path(folder, "case.toml").write_text(text, encoding="utf-8")
+        plant, file = rto.SimulatedPlant(folder, tables), io.StringIO()
     plant.advance(timedelta(hours=hours))
-    Export(plant, file, digits=5).exchange()
+    rto.write_export(plant, file, digits=5)
     return pd.read_csv(io.StringIO(file.getvalue()), dtype=str, keep_default_na=False, index_col="time")
 
 

@@ -2,14 +2,13 @@
 
 import argparse
 import io
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
 import rto
-from rto.simulated import load_scenario
-from rto.simulated.export import Export
 
 HERE = Path(__file__).parent
 
@@ -27,10 +26,10 @@ def readings(point: Mapping[str, float] | None = None) -> dict[str, float]:
 
 def history(seed: int = 2021) -> pd.DataFrame:
     """The export, as text."""
-    case, text = rto.load_case(HERE), io.StringIO()
-    plant = rto.SimulatedPlant(case, load_scenario(case, HERE / "history.toml").changed(seed=seed))
+    scenario = tomllib.loads((HERE / "history.toml").read_text(encoding="utf-8")) | {"seed": seed}
+    plant, text = rto.SimulatedPlant(HERE, scenario), io.StringIO()
     plant.advance(plant.scenario.duration)
-    Export(plant, text, digits=5).exchange()
+    rto.write_export(plant, text, digits=5)
     return pd.read_csv(io.StringIO(text.getvalue()), dtype=str, keep_default_na=False)
 
 

@@ -1,21 +1,19 @@
 """Write history.csv: twelve simulated hours of the true plant, which follows the targets of case.toml."""
 
 import runpy
-from datetime import UTC, datetime
+import shutil
+import tempfile
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import rto
-from rto.cycle.acquire import Window
-from rto.cycle.manager import compute_window
-from rto.cycle.records import Memory
-from rto.plant.samples import Samples
 
 FOLDER = Path(__file__).parent
 PLANT = runpy.run_path(str(FOLDER / "plant.py"))["plant"]
-START, SAMPLES = datetime(2026, 1, 5, 6, tzinfo=UTC), 12
+START, HOUR, SAMPLES = datetime(2026, 1, 5, 6), timedelta(hours=1), 12  # in UTC
 
 
 def truth(case, decisions):
@@ -26,33 +24,31 @@ def truth(case, decisions):
 
 def observe(case, state, hour, random, noise=0.005):
     """A steady window in which every tag's mean has the relative standard error `noise`."""
-    end = START + hour * case.window
-    times = pd.date_range(end=end.replace(tzinfo=None), periods=SAMPLES, freq=case.window / SAMPLES)
-    samples = {}
+    times = pd.date_range(end=START + hour * HOUR, periods=SAMPLES, freq=HOUR / SAMPLES, name="time")
+    columns = {}
     for name, tag in case.tags.items():
         # The scatter alternates, so that no window fails the steady-state test by chance.
         errors = noise * random.normal() + np.resize([0.005, -0.005], SAMPLES)
-        values = state[tag.table.variable] * (1 + errors)
-        samples[name] = Samples(times.to_numpy("M8[ns]"), values, np.zeros(SAMPLES, np.uint8))
-    return Window(end - case.window, end, samples)
+        columns[name] = state[tag.table.variable] * (1 + errors)
+    return pd.DataFrame(columns, times)
 
 
-def closed_loop(case, start, cycles, seed):
-    """Each cycle's outcome, and the true state at the point where it leaves the plant."""
-    random, memory, state = np.random.default_rng(seed), Memory(), truth(case, start)
-    for hour in range(1, cycles + 1):
-        outcome = compute_window(case, observe(case, state, hour, random), memory)
-        memory, targets = outcome.memory, outcome.cycle.targets
-        if targets:
-            state = truth(case, {name: targets[name] for name in case.decisions})
-        yield outcome, state
+def history(start, cycles, seed):
+    """The export of a plant that takes each hour's targets. The cycles run in a copy of this folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(FOLDER, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("rto.db*"))
+        case, random, hours = rto.load_case(folder), np.random.default_rng(seed), []
+        state = truth(case, start)
+        for hour in range(1, cycles + 1):
+            hours.append(observe(case, state, hour, random))
+            opening = hours[0].tail(1).set_axis([START])  # so that a replay keeps to the hours
+            table = pd.concat([opening, *hours]).rename_axis("time")
+            table.to_csv(Path(folder, "history.csv"))
+            if targets := rto.run_cycle(case).targets:
+                state = truth(case, {name: targets[name] for name in case.decisions})
+    return table
 
 
 if __name__ == "__main__":
-    run = closed_loop(rto.load_case(FOLDER), {"feed_b": 4.0, "temperature": 80.0}, cycles=12, seed=1)
-    hours = [
-        pd.DataFrame({name: pd.Series(tag.values, tag.times) for name, tag in outcome.window.samples.items()})
-        for outcome, _ in run
-    ]
-    opening = hours[0].tail(1).set_axis([START.replace(tzinfo=None)])  # so that a replay keeps to the hours
-    pd.concat([opening, *hours]).rename_axis("time").to_csv(FOLDER / "history.csv", float_format="%.5g")
+    export = history({"feed_b": 4.0, "temperature": 80.0}, cycles=12, seed=1)
+    export.to_csv(FOLDER / "history.csv", float_format="%.5g")

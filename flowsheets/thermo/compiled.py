@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowsheets.stream import Array
-from flowsheets.thermo.native import Order, Unavailable
+from flowsheets.thermo.native import CompileJob, Unavailable
 
 HOT = 1000  # calls after which machine code is worth having: more than a single cycle makes
 _ASK_EVERY = 50  # calls
@@ -34,7 +34,7 @@ class Compiled:
         self.results = [np.zeros(lead + _shape(out)) for out in outputs]
         self._bind(self._function)
         self.native = False
-        self._order: Order | None = None
+        self._job: CompileJob | None = None
         self._countdown = max(HOT // (points or 1), HOT // 4)
 
     def _bind(self, function: ca.Function) -> None:
@@ -57,11 +57,11 @@ class Compiled:
 
     def _go_native(self) -> None:
         """Change to machine code once it is ready, if it gives exactly the results at hand."""
-        self._order = self._order or Order(self._function)
-        if (compiled := self._order.collect()) is None:
+        self._job = self._job or CompileJob(self._function)
+        if (compiled := self._job.collect()) is None:
             self._countdown = _ASK_EVERY
             return
-        expected, self._order = [result.copy() for result in self.results], None
+        expected, self._job = [result.copy() for result in self.results], None
         for result in self.results:
             result.fill(np.inf)
         self._bind(compiled)

@@ -30,22 +30,26 @@ class Unavailable(Exception):
     """This function will never be compiled in this process."""
 
 
-class Order:
+class CompileJob:
     """A wish for one function's machine code."""
 
     def __init__(self, function: ca.Function) -> None:
-        if (workshop := _workshop()) is None or function.n_instructions() > _MOST_INSTRUCTIONS:
+        if (compiler_queue := _compiler_queue()) is None or function.n_instructions() > _MOST_INSTRUCTIONS:
             raise Unavailable
         generator = ca.CodeGenerator("f.c")
         generator.add(function)
-        self._workshop, self._name, self._source = workshop, function.name(), generator.dump().encode()
+        self._compiler_queue, self._name, self._source = (
+            compiler_queue,
+            function.name(),
+            generator.dump().encode(),
+        )
         digest = hashlib.sha256(self._source + repr((_FLAGS, platform.machine())).encode()).hexdigest()
-        self._path = workshop.folder / f"{digest[:32]}.so"
+        self._path = compiler_queue.folder / f"{digest[:32]}.so"
 
     def collect(self) -> ca.Function | None:
         """The compiled function, or None if it is not ready yet."""
         try:
-            if not self._workshop.has(self._path, self._source):
+            if not self._compiler_queue.has(self._path, self._source):
                 return None
             os.utime(self._path)
             return ca.external(self._name, str(self._path))
@@ -55,7 +59,7 @@ class Order:
             raise Unavailable from error
 
 
-class _Workshop:
+class _CompilerQueue:
     """Runs the compiler. It needs no thread: whoever asks for a library also moves the work along."""
 
     def __init__(self, compiler: str, folder: Path) -> None:
@@ -112,8 +116,8 @@ class _Workshop:
 
 
 @cache
-def _workshop() -> _Workshop | None:
+def _compiler_queue() -> _CompilerQueue | None:
     name = os.environ.get("RTO_COMPILER", "cc")
     compiler = shutil.which(name) if os.name == "posix" and name != "none" else None
     folder = cache_folder("native") if compiler else None
-    return _Workshop(compiler, folder) if compiler and folder else None
+    return _CompilerQueue(compiler, folder) if compiler and folder else None

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from rto.case.load import Case, build_case, load_case
 from rto.case.parse import parse
-from rto.cycle.acquire import Window
 from rto.cycle.manager import compute_window
-from rto.cycle.records import Cycle, Stop
+from rto.keywords import also_named
+from rto.records.cycle import Cycle, Stop
+from rto.records.outcome import Window
 from rto.store import Store
 
 TOLERANCE = 1e-4
@@ -33,6 +34,7 @@ class Rerun:
         return export_snapshot(self.case, self.window, Path(folder), self.cycle)
 
 
+@also_named(id="cycle_id")
 def rerun(case: Case | str | Path, cycle_id: int) -> Rerun:
     """Compute a stored cycle again from its stored window, case and memory.
 

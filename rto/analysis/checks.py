@@ -8,14 +8,14 @@ from rto.analysis.findings import Check, Finding
 from rto.analysis.model_checks import check_model
 from rto.analysis.snapshots import examine
 from rto.case.load import Case, load_case
-from rto.case.units import conversion, spell_duration
-from rto.cycle.fitting import fit_start
-from rto.cycle.records import Memory
+from rto.cycle.reconcile.fitting import fit_start
 from rto.cycle.summary import OFFLINE
 from rto.errors import CaseError, RtoError
-from rto.model.passes import Vector
 from rto.plant.file import FileSource
 from rto.plant.source import CaseSource
+from rto.quantities.arrays import Vector
+from rto.quantities.units import conversion, spell_duration
+from rto.records.outcome import Memory
 from rto.store import Store
 
 

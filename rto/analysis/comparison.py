@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from itertools import product
 from pathlib import Path
@@ -14,56 +14,34 @@ import pandas as pd
 
 from rto.analysis.snapshots import find_snapshots
 from rto.case.load import Case, load_case
-from rto.cycle.fitting import fit_start, fit_task
-from rto.cycle.limits import crossing, spell_conflict
-from rto.cycle.optimise import economic_task, in_plant_terms, operating_limits
-from rto.cycle.readings import Readings
-from rto.cycle.reconcile import reconcile
-from rto.cycle.records import Memory, SolveStats
-from rto.cycle.solve import solve_task
+from rto.cycle.optimise.limits import crossing, spell_conflict
+from rto.cycle.optimise.stage import economic_task, in_plant_terms, operating_limits
+from rto.cycle.reconcile.fitting import fit_start, fit_task
+from rto.cycle.reconcile.stage import reconcile
+from rto.cycle.solving.solve import solve_task
+from rto.cycle.treat.readings import Readings
 from rto.errors import CaseError, ModelError
-from rto.model.passes import Vector
+from rto.model.programme import UNBOUNDED, Task
 from rto.plant.source import CaseSource
-from rto.solvers.programme import UNBOUNDED, Task
+from rto.quantities.arrays import Vector
+from rto.records.comparison import ComparisonFigures, Row
+from rto.records.cycle import SolveStats
+from rto.records.outcome import Memory
 
 LOOPS = ("sm", "mc", "mcss")
 TOLERANCES = (1e-1, 1e-2, 1e-4)
 
 
 @dataclass(frozen=True)
-class Row:
-    """One method at one tolerance on one problem. Figures are medians over the runs that converged."""
-
-    problem: str
-    loops: str
-    tolerance: float
-    runs: int
-    failures: int
-    closure: str
-    loop_residual: float | None
-    iterations: float | None
-    model_calls: float | None
-    unit_solves: float | None
-    seconds: float | None
-    objective: float | None
-    failure: str = ""
-    progress: list[tuple[float, float]] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    case: str
-    times: list[datetime]
-    solver: str
-    derivatives: str
-    rows: list[Row]
+class Comparison(ComparisonFigures):
+    """The closures compared."""
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(map(asdict, self.rows)).drop(columns="progress")
 
     def plot(self, path: str | Path) -> None:
         """Write the convergence plot as a self-contained HTML page (extra "plots")."""
-        from rto.analysis.plots import convergence_figure, write_page
+        from rto.report.plots import convergence_figure, write_page
 
         write_page(convergence_figure(self), Path(path))
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from rto.analysis.replays import Replay, replay
 from rto.case.bundled import bundled_cases
 from rto.case.load import Case, load_case
-from rto.cycle.records import Cycle
-from rto.cycle.run import run_cycle
+from rto.live.run import run_cycle
+from rto.records.cycle import Cycle
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from rto.cycle.records import Cycle
+from rto.records.cycle import Cycle
 
 COLUMNS = ("id", "time", "status", "reason", "gain", "seconds")
 GROUPS = ("targets", "measured", "reconciled", "offsets", "optimum")

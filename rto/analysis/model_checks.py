@@ -6,12 +6,12 @@ import numpy as np
 
 from rto.analysis.findings import Finding
 from rto.case.load import Case
-from rto.cycle.solve import method_of
+from rto.cycle.solving.solve import method_of
 from rto.errors import ModelError
 from rto.model.closure import close_slopes
 from rto.model.converge import converge, tear_scales
-from rto.model.passes import Indices, Matrix, Vector
-from rto.solvers.programme import differences_for, input_space
+from rto.model.programme import differences_for, input_space
+from rto.quantities.arrays import Indices, Matrix, Vector
 
 
 def check_model(case: Case, start: Vector) -> Iterator[Finding]:

@@ -1,57 +1,16 @@
 """One converged simulation."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from rto.case.load import Case, load_case
-from rto.errors import CaseError, suggest
+from rto.keywords import also_named
 from rto.model.contract import Model
-from rto.model.converge import converge, loop_residual
 from rto.model.passes import Passes
+from rto.model.simulation import Simulation, simulate_model
 
 
-@dataclass(frozen=True)
-class Simulation:
-    """Every input and output of a flowsheet whose loops are closed.
-
-    `streams` maps stream -> heading -> value; it is empty for a model that has no stream table.
-    """
-
-    values: dict[str, float]
-    inputs: list[str]
-    units: dict[str, str]
-    model_calls: int
-    loop_residual: float
-    streams: dict[str, dict[str, float]] = field(default_factory=dict)
-
-
+@also_named(case_or_model="case")
 def simulate(case: Case | Model | str | Path, inputs: Mapping[str, float] | None = None) -> Simulation:
     """Converge a model, or a case's model, at its defaults changed by `inputs`."""
-    passes = Passes(case) if isinstance(case, Model) else load_case(case).passes
-    model = passes.model
-    for name, value in (inputs or {}).items():
-        if name in passes.outputs:
-            raise CaseError(f'"{name}" is an output of the model; only an input can be set')
-        if name not in model.inputs:
-            raise CaseError(f'"{name}" is not an input of the model{suggest(name, model.inputs)}')
-        if not math.isfinite(value):
-            raise CaseError(f'"{name}" must be a finite number, not {value}')
-    calls = passes.total_calls
-    values = converge(passes, np.array(list({**model.inputs, **(inputs or {})}.values()), float)).values
-    named = passes.named(values)
-    streams = model.streams({name: named[name] for name in model.inputs}) if model.streams else {}
-    return Simulation(
-        named,
-        list(passes.inputs),
-        dict(model.units),
-        passes.total_calls - calls,
-        loop_residual(passes, values),
-        {
-            name: {heading: float(value) for heading, value in row.items() if math.isfinite(value)}
-            for name, row in streams.items()
-        },
-    )
+    return simulate_model(Passes(case) if isinstance(case, Model) else load_case(case).passes, inputs)

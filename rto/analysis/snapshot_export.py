@@ -11,10 +11,10 @@ import tomlkit
 from rto.case.bundled import new_folder
 from rto.case.fingerprint import model_files
 from rto.case.load import Case
-from rto.cycle.acquire import Window
-from rto.cycle.records import Cycle
-from rto.plant.samples import Fault
-from rto.plant.times import to_numpy
+from rto.quantities.times import to_numpy
+from rto.records.cycle import Cycle
+from rto.records.outcome import Window
+from rto.records.samples import Fault
 
 END_MARK = "window end"  # a tag whose one sample makes the file end where the window did
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from rto.case.load import Case
-from rto.cycle.acquire import acquire
-from rto.cycle.readings import Readings
-from rto.cycle.records import Stop
-from rto.cycle.steady import detect
-from rto.cycle.treat import treat
+from rto.cycle.detect import detect
+from rto.cycle.treat.readings import Readings
+from rto.cycle.treat.stage import treat
 from rto.errors import DataError
+from rto.plant.acquire import acquire
 from rto.plant.interface import Source
-from rto.plant.times import parse_time
+from rto.quantities.times import parse_time
+from rto.records.cycle import Stop
 
 SEARCHED_WINDOWS = 200
 

@@ -14,14 +14,14 @@ import numpy as np
 from rto.analysis.steady_limits import LEAST_ROWS, LEAST_WINDOWS, learn
 from rto.case.schema import SteadyTable, TagTable
 from rto.case.tags import Tag
-from rto.case.units import duration, spell_duration
-from rto.cycle.acquire import Window
-from rto.cycle.steady import detect_among
-from rto.cycle.treat import Rules, read_signal, sentence
+from rto.cycle.detect import detect_among
+from rto.cycle.treat.stage import Rules, read_signal, sentence
 from rto.errors import CaseError, DataError, suggest
 from rto.plant.exports import ExportOptions, read_export
-from rto.plant.exports.record import Export
-from rto.plant.times import from_numpy, to_numpy
+from rto.quantities.times import from_numpy, to_numpy
+from rto.quantities.units import duration, spell_duration
+from rto.records.export import Export
+from rto.records.outcome import Window
 
 METHODS = ("periods", "r-statistic")
 MIN_GOOD = 0.5  # a case's default
@@ -69,8 +69,8 @@ class SteadyStudy:
 
     def plot(self, path: str | PathLike[str]) -> None:
         """Write the verdicts as a self-contained HTML page."""
-        from rto.analysis.plots import write_page
         from rto.analysis.steady_plot import verdict_figure
+        from rto.report.plots import write_page
 
         write_page(verdict_figure(self.windows, self._export), Path(path))
 

@@ -9,12 +9,12 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri, stdtrit
 
 from rto.case.schema import SteadyTable
-from rto.case.units import spell_duration
-from rto.cycle.steady import r_statistic
-from rto.cycle.transmitters import frozen, runs, spikes
+from rto.cycle.detect import r_statistic
+from rto.cycle.treat.transmitters import frozen, runs, spikes
 from rto.errors import DataError
-from rto.model.passes import Vector
-from rto.plant.samples import Fault, Samples
+from rto.quantities.arrays import Vector
+from rto.quantities.units import spell_duration
+from rto.records.samples import Fault, Samples
 
 LEAST_WINDOWS = 4  # of reference data
 LEAST_ROWS = 6  # in a window: two for each third

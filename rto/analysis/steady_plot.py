@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from rto.analysis.steady import Verdict
-from rto.plant.exports.record import Export
+from rto.records.export import Export
 
 COLOURS = {"steady": "#0072b2", "not_steady": "#d55e00", "bad_data": "#6b7280"}
 SCALE = [(0, "#ffffff"), (0.5, "#9ecae1"), (0.5, "#fdbe85"), (1, "#d55e00")]

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 
-from rto.analysis.pages import Page
 from rto.case.bundled import bundled_studies
 from rto.case.models import import_named
 from rto.errors import CaseError, RtoError, missing_extra, suggest
 from rto.model.passes import describe_failure
+from rto.report.page import Page
 
 
 @dataclass

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
-from rto.case.units import duration
 from rto.errors import CaseError
+from rto.quantities.units import duration
 
 
 def _wait(value: Any) -> timedelta:

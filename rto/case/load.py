@@ -23,7 +23,7 @@ from rto.model.contract import Model
 from rto.model.passes import Passes
 
 if TYPE_CHECKING:
-    from rto.sensors.tag import SensorTag
+    from rto.case.sensors.tag import SensorTag
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Case:
     fingerprint: str = field(repr=False)
     sensors: "dict[str, SensorTag]" = field(default_factory=dict, repr=False)
     what_if: dict[str, float] = field(default_factory=dict)  # every change that was asked for
-    supposed: dict[str, float] = field(default_factory=dict, repr=False)  # those to the model's inputs
+    what_if_inputs: dict[str, float] = field(default_factory=dict, repr=False)  # those to the model's inputs
 
     @property
     def name(self) -> str:
@@ -195,7 +195,7 @@ def build_case(text: str, path: Path, settings: CaseFile | None = None) -> Case:
         digest = fingerprint(settings.model, path.parent, model)
         if not any(tag.sensor for tag in settings.tags.values()):
             return Case(path, text, settings, passes, *resolve_tags(settings, model.units), digest)
-        from rto.sensors.tag import resolve_with_sensors
+        from rto.case.sensors.tag import resolve_with_sensors
 
         tags, limits, sensors = resolve_with_sensors(settings, path.parent, model.units)
         digest = hashlib.sha256(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from rto.case.parse import place
 from rto.case.schema import CaseFile, TagTable
-from rto.case.units import conversion
 from rto.errors import CaseError
+from rto.quantities.units import conversion
 
 
 @dataclass(frozen=True)

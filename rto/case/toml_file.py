@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rto.errors import CaseError, DataError
-from rto.plant.text import decode
+from rto.files import decode
 
 MAX_BYTES = 5_000_000
 # Western text has its accents singly or in pairs. Other code pages, and UTF-8 read as Windows-1252, do not.

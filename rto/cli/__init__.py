@@ -14,7 +14,7 @@ COMMANDS = (
     "schedule",
     "serve",
     "replay",
-    "studies",
+    "compare",
     "data",
     "steady",
     "benefit",

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rto.errors import CaseError
+from rto import __version__
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -26,9 +26,7 @@ Derivatives = Annotated[
 
 def _version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"rto {version('rto')}")
+        print(f"rto {__version__}")
         raise typer.Exit
 
 
@@ -42,15 +40,3 @@ def rto(
 
     Exit status: 0 done, 2 wrong usage or a bad case or file, 3 the cycle ended without a result, 1 a bug.
     """
-
-
-def assignments(texts: list[str] | None) -> dict[str, float]:
-    """The NAME=VALUE pairs of --set."""
-    values = {}
-    for text in texts or []:
-        name, _, value = text.rpartition("=")
-        try:
-            values[name.strip()] = float(value if name.strip() else "")
-        except ValueError:
-            raise CaseError(f'--set "{text}" must read NAME=NUMBER, as in --set feed=12.5') from None
-    return values

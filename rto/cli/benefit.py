@@ -11,7 +11,7 @@ from rto.cli.app import CaseArgument, Json, app
 from rto.cli.output import aside, emit, plain, say, table
 
 if TYPE_CHECKING:
-    from rto.analysis.benefit.results import Benefit
+    from rto.analysis.benefit.result import Benefit
 
 REPORT = Path("benefit.html")
 
@@ -63,15 +63,13 @@ def benefit(
 
 
 def _show(result: "Benefit") -> None:
-    from rto.analysis.benefit.sheets import headline, scope, sheets
+    from rto.report.benefit import benefit_tables, headline, scope
 
     say(f"Economic return of {result.case}", "bold")
     say(scope(result))
-    for key, sheet in sheets(result).items():
+    for key, each in benefit_tables(result).items():
         if key not in ("fit", "stages"):  # long, and about the model: they are in the report and the JSON
-            table(sheet.title, sheet.headers, sheet.rows)
-            if sheet.note:
-                say(sheet.note, "dim")
+            table(*each)
     if result.cycles:
         say()
     for warning in result.warnings:

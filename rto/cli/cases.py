@@ -8,8 +8,10 @@ import typer
 
 import rto
 from rto.case.bundled import bundled_folders
-from rto.cli.app import CaseArgument, Json, app, assignments
-from rto.cli.output import aside, complain, console, counted, emit, number, progress, say, table
+from rto.cli.app import CaseArgument, Json, app
+from rto.cli.output import aside, complain, console, emit, progress, say, table
+from rto.quantities.assignments import assignments
+from rto.report.numbers import counted, number
 
 
 @app.command()
@@ -21,7 +23,7 @@ def demo(
     json: Json = False,
 ) -> None:
     """Run the simulated gas plant and print its targets."""
-    from rto.cli.report import print_cycle, print_cycles
+    from rto.cli.printing import print_cycle, print_cycles
 
     if web:
         from rto.cli.serve import serve_demo

@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 import rto
-from rto.cli.app import CaseArgument, Derivatives, Json, Loops, Solver, app, assignments
+from rto.cli.app import CaseArgument, Derivatives, Json, Loops, Solver, app
 from rto.cli.output import aside, emit, say
+from rto.quantities.assignments import assignments
 
 Details = Annotated[
     bool, typer.Option("--details", help="Report in full, with each tag's steady-state figures.")
@@ -34,7 +35,7 @@ def run(
     json: Json = False,
 ) -> None:
     """Run one cycle and publish its targets."""
-    from rto.cli.report import print_cycle
+    from rto.cli.printing import print_cycle
 
     with aside():
         cycle = rto.run_cycle(
@@ -55,7 +56,7 @@ def history(
     json: Json = False,
 ) -> None:
     """Show the stored cycles, oldest first."""
-    from rto.cli.report import print_cycle, print_cycles
+    from rto.cli.printing import print_cycle, print_cycles
 
     with aside():
         loaded = rto.load_case(case)
@@ -82,7 +83,7 @@ def rerun(
     json: Json = False,
 ) -> None:
     """Reproduce a stored cycle from the database. Publishes nothing."""
-    from rto.cli.report import print_cycle
+    from rto.cli.printing import print_cycle
 
     with aside():
         result = rto.rerun(case, cycle_id)

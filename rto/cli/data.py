@@ -16,7 +16,7 @@ from rto.errors import CaseError
 from rto.plant.exports import ExportOptions, read_export
 
 if TYPE_CHECKING:
-    from rto.plant.exports.record import Export
+    from rto.records.export import Export
 
 FileArgument = Annotated[str, typer.Argument(metavar="FILE", help="A text table, workbook or Parquet file.")]
 

@@ -54,10 +54,10 @@ def plant(
     """Run a simulated plant. The scheduler can drive it, or it can make an export."""
     import tomlkit
 
-    from rto.case import units
     from rto.case.load import load_case
-    from rto.scheduler.stopping import Stopping
+    from rto.quantities import units
     from rto.simulated import SimulatedPlant, export, load_scenario, serve, wiring
+    from rto.stopping import Stopping
 
     served = opcua is not None or sql is not None
     for wrong, message in (
@@ -79,7 +79,7 @@ def plant(
         _log_to_stderr(simulated, stack)
         exchanges = []
         if served and played.control:
-            from rto.simulated.control import ControlLayer
+            from rto.simulated.control.served import ControlLayer
 
             exchanges.append(ControlLayer(simulated).exchange)
         if served:

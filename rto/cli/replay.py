@@ -14,7 +14,7 @@ from rto.cli.output import aside, emit, progress, say, table
 
 if TYPE_CHECKING:
     from rto.analysis.replays.recording import Recording
-    from rto.cycle.records import Cycle
+    from rto.records.cycle import Cycle
 
 LISTED = 100  # a longer replay is summed up by status
 
@@ -111,7 +111,7 @@ class _Summary:
             self._first.append(cycle)
 
     def show(self, title: str) -> None:
-        from rto.cli.report import print_cycles
+        from rto.cli.printing import print_cycles
 
         if (total := self._counts.total()) <= LISTED:
             print_cycles(title, self._first)

@@ -10,7 +10,7 @@ from rto.cli.app import CaseArgument, Derivatives, Json, Loops, Solver, app
 from rto.cli.output import aside, emit, say
 
 if TYPE_CHECKING:
-    from rto.cycle.records import Cycle
+    from rto.records.cycle import Cycle
 
 
 @app.command()
@@ -27,7 +27,7 @@ def schedule(
     json: Json = False,
 ) -> None:
     """Run cycles until stopped. Logs go to standard error as JSON lines."""
-    from rto.scheduler import schedule as run
+    from rto.live.schedule import schedule as run
 
     out = sys.stdout
 

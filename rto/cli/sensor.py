@@ -9,16 +9,17 @@ import typer
 
 from rto.cli.app import Json, app
 from rto.cli.data import FileArgument, reader_flags
-from rto.cli.output import emit, number, plain, say, table
+from rto.cli.output import emit, plain, say, table
 from rto.errors import CaseError
 from rto.plant.exports import ExportOptions, read_export
+from rto.report.numbers import number
 from rto.sensors.registry import METHODS
 
 if TYPE_CHECKING:
-    from rto.plant.exports.record import Export
+    from rto.case.sensors.sensor import Sensor
+    from rto.records.export import Export
     from rto.sensors.fitting import Fit
     from rto.sensors.scores import Evaluation
-    from rto.sensors.sensor import Sensor
 
 MOST_TERMS = 40  # of an equation that `fit` prints
 sensors = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Fit and apply soft sensors.")
@@ -120,8 +121,8 @@ def refit(
     json: Json = False,
 ) -> None:
     """Fit a sensor again on new data. The old one is scored beside it."""
+    from rto.case.sensors.sensor import load_sensor
     from rto.sensors import fitting
-    from rto.sensors.sensor import load_sensor
 
     _check_outputs(out, report, [file, lab])
     old, changes = load_sensor(sensor), _given(train=train, exclude=_periods(exclude, options))
@@ -143,9 +144,9 @@ def evaluate(
     json: Json = False,
 ) -> None:
     """Score a sensor on every result in an export."""
+    from rto.case.sensors.sensor import load_sensor
+    from rto.report.sensor import page
     from rto.sensors import fitting
-    from rto.sensors.report import page
-    from rto.sensors.sensor import load_sensor
 
     _check_outputs(None, report, [sensor, file, lab])
     fitted, changes = load_sensor(sensor), _given(bias_gain=bias_gain, lab_delay=lab_delay)
@@ -169,8 +170,8 @@ def predict(
     json: Json = False,
 ) -> None:
     """Estimate the target for each row of an export. Each has a 95 % interval and flags."""
+    from rto.case.sensors.sensor import load_sensor
     from rto.sensors.fitting import with_results
-    from rto.sensors.sensor import load_sensor
 
     if as_csv and json:
         raise CaseError("give --csv or --json, not both")
@@ -200,7 +201,7 @@ def predict(
 @sensors.command()
 def equation(sensor: SensorArgument, json: Json = False) -> None:
     """Print a linear sensor in plant units, for a DCS."""
-    from rto.sensors.sensor import load_sensor
+    from rto.case.sensors.sensor import load_sensor
 
     fitted = load_sensor(sensor)
     if (text := fitted.equation()) is None:
@@ -223,7 +224,7 @@ def _lab(path: str | None, options: ExportOptions) -> "Export | None":
 
 def _periods(periods: list[str] | None, options: ExportOptions) -> list[str] | None:
     """Times in the zone of the export."""
-    from rto.plant.times import parse_time
+    from rto.quantities.times import parse_time
 
     def fixed(end: str) -> str:
         return parse_time(end, options.timezone).isoformat() if "-" in end else end
@@ -244,7 +245,7 @@ def _check_outputs(out: str | None, report: str | None, sources: list[str | None
 
 
 def _finish(result: "Fit", out: str | None, report: str | None, json: bool) -> None:
-    from rto.sensors.report import page
+    from rto.report.sensor import page
 
     sensor = result.sensor
     if out:
@@ -268,7 +269,7 @@ def _finish(result: "Fit", out: str | None, report: str | None, json: bool) -> N
 
 
 def _print_scores(sensor: "Sensor", result: "Fit | None", test: "Evaluation | None") -> None:
-    from rto.sensors.report import findings, headline, score_table
+    from rto.report.sensor import findings, headline, score_table
 
     say(headline(sensor), "bold")
     table(*score_table(result, test))

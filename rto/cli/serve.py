@@ -57,7 +57,7 @@ def serve(
 ) -> None:
     """Start the web console. It shows what rto schedule and rto run store, and runs no cycles itself."""
     _need_extra()
-    from rto.scheduler.stopping import Stopping
+    from rto.stopping import Stopping
     from rto.web.app import create_app, listen, run
     from rto.web.guard import is_loopback
 
@@ -84,7 +84,7 @@ def serve_demo(port: int) -> None:
     import threading
     import webbrowser
 
-    from rto.scheduler.stopping import Stopped, Stopping
+    from rto.stopping import Stopped, Stopping
     from rto.web.app import create_app, listen, run
     from rto.web.demo import SPEED, closed_loop
 

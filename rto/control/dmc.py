@@ -9,7 +9,7 @@ from rto.control.limits import POSITIVE, Limits, filled
 from rto.control.qp import solve_soft
 from rto.control.targets import Aim, Targets, reachable
 from rto.errors import CaseError
-from rto.model.passes import Matrix, Vector
+from rto.quantities.arrays import Matrix, Vector
 
 
 @dataclass(frozen=True)

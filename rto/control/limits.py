@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rto.errors import CaseError
-from rto.model.passes import Vector
+from rto.quantities.arrays import Vector
 
 
 def filled(

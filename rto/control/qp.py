@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rto.errors import ModelError
-from rto.model.passes import Matrix, Vector
+from rto.quantities.arrays import Matrix, Vector
 
 Bounds = tuple[Vector, Vector]
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rto.control.limits import filled
-from rto.model.passes import Matrix
+from rto.quantities.arrays import Matrix
 
 
 def lag_response(lag: ArrayLike, dead_time: ArrayLike, steps: int) -> Matrix:

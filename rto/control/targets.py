@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from rto.control.limits import POSITIVE, Limits, filled
 from rto.control.qp import solve_soft
-from rto.model.passes import Matrix, Vector
+from rto.quantities.arrays import Matrix, Vector
 
 LIMIT_PRICES = 1e3, 1e4  # of a missed limit, in scaled terms: far above any aim's
 

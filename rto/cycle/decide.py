@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from rto.case.load import Case
-from rto.cycle.records import Cycle, Stop
 from rto.errors import ModelError
 from rto.model.converge import converge
+from rto.records.cycle import Cycle, Stop
 
 Standing = dict[str, Any]
 

@@ -4,17 +4,17 @@ import math
 from dataclasses import dataclass
 
 from rto.case.load import Case
-from rto.cycle.acquire import Window
 from rto.cycle.adapt import Adapted
 from rto.cycle.decide import Standing
-from rto.cycle.optimise import Optimum
-from rto.cycle.prediction import predict
-from rto.cycle.readings import Reading, Readings
-from rto.cycle.reconcile import Fit, parameters_of
-from rto.cycle.records import Cycle, Gain, Memory, SolveStats, Stop, TagReport
-from rto.cycle.sensitivity import Assessment
-from rto.cycle.steady import Steadiness
+from rto.cycle.detect import Steadiness
+from rto.cycle.optimise.sensitivity import Assessment
+from rto.cycle.optimise.stage import Optimum
+from rto.cycle.reconcile.stage import Fit, parameters_of
+from rto.cycle.solving.prediction import predict
+from rto.cycle.treat.readings import Reading, Readings
 from rto.cycle.validate import Verdict
+from rto.records.cycle import Cycle, Gain, SolveStats, Stop, TagReport
+from rto.records.outcome import Memory, Window
 
 OFFLINE = (
     "No tag has a steady_std, so steady-state detection was skipped: the data count as an offline snapshot, "

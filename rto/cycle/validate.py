@@ -3,14 +3,14 @@
 from dataclasses import dataclass, field, replace
 
 from rto.case.load import Case
-from rto.cycle.limits import broken, spell_misses
-from rto.cycle.optimise import Optimum
-from rto.cycle.reconcile import Fit
-from rto.cycle.records import Limit, Stop
-from rto.cycle.solve import limit_tolerance
-from rto.cycle.treat import sentence
+from rto.cycle.optimise.limits import broken, spell_misses
+from rto.cycle.optimise.stage import Optimum
+from rto.cycle.reconcile.stage import Fit
+from rto.cycle.solving.solve import limit_tolerance
+from rto.cycle.treat.stage import sentence
 from rto.errors import ModelError
 from rto.model.converge import converge
+from rto.records.cycle import Limit, Stop
 
 
 @dataclass(frozen=True)

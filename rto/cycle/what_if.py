@@ -9,15 +9,15 @@ import numpy as np
 
 from rto.case.load import Case
 from rto.case.schema import Decision, OperatingLimit, Range
-from rto.cycle.reconcile import Fit
-from rto.cycle.records import Stop
+from rto.cycle.reconcile.stage import Fit
 from rto.errors import CaseError, ModelError, suggest
 from rto.model.converge import converge
+from rto.records.cycle import Stop
 
 R = TypeVar("R", bound=Range)
 
 
-def supposing(case: Case, changes: Mapping[str, float]) -> Case:
+def what_if_case(case: Case, changes: Mapping[str, float]) -> Case:
     """The case with `changes`: "INPUT", "VARIABLE.min", ".max" or ".max_move", or a limit's tag (in its
     unit).
     """
@@ -68,7 +68,7 @@ def supposing(case: Case, changes: Mapping[str, float]) -> Case:
         case,
         settings=case.settings.model_copy(update={"limits": limits}),
         what_if=dict(changes),
-        supposed=inputs,
+        what_if_inputs=inputs,
     )
 
 
@@ -79,12 +79,12 @@ def _replace_tag(table: dict[str, R], variable: str, tag: str, value: float) -> 
         )
 
 
-def suppose(case: Case, fit: Fit) -> Fit:
+def what_if_fit(case: Case, fit: Fit) -> Fit:
     """The fit with the supposed inputs.
 
     They change after reconciliation: the data came from the real ones.
     """
-    x = np.array([case.supposed.get(name, fit.values[name]) for name in case.model.inputs])
+    x = np.array([case.what_if_inputs.get(name, fit.values[name]) for name in case.model.inputs])
     try:
         return replace(fit, values=case.passes.named(converge(case.passes, x).values))
     except ModelError as error:

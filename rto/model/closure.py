@@ -11,7 +11,8 @@ import numpy as np
 from rto.errors import ModelError
 from rto.model.converge import Converged, converge, tear_scales
 from rto.model.differences import Differences
-from rto.model.passes import Indices, Matrix, Passes, Vector
+from rto.model.passes import Passes
+from rto.quantities.arrays import Indices, Matrix, Vector
 
 WELL_POSED_GAIN = 0.05  # least singular value of the scaled loop gain at which eq. 2 is still used
 

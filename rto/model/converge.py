@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rto.errors import ModelError
-from rto.model.passes import Matrix, Passes, Vector
+from rto.model.passes import Passes
+from rto.quantities.arrays import Matrix, Vector
 
 MAX_PASSES = 600
 

@@ -7,7 +7,7 @@ from multiprocessing.pool import ThreadPool
 import numpy as np
 
 from rto.errors import ModelError
-from rto.model.passes import Indices, Matrix, Vector
+from rto.quantities.arrays import Indices, Matrix, Vector
 
 CLEAN_STEP = 1e-12 ** (1 / 3)  # the relative step of a model with no noise
 

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph, csr_matrix
 from scipy.sparse.linalg import splu
 
 from rto.errors import CaseError, ModelError
-from rto.model.passes import Matrix, Vector
+from rto.quantities.arrays import Matrix, Vector
 
 MAX_STEPS = 60
 

@@ -9,14 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rto.errors import CaseError, ModelError, RtoError, suggest
 from rto.model.contract import Model
-
-Vector = NDArray[np.float64]
-Matrix = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from rto.quantities.arrays import Indices, Matrix, Vector
 
 
 def describe_failure(error: BaseException) -> str:

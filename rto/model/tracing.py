@@ -6,7 +6,8 @@ import casadi
 import numpy as np
 
 from rto.errors import CaseError, ModelError
-from rto.model.passes import Matrix, Passes, Vector, describe_failure
+from rto.model.passes import Passes, describe_failure
+from rto.quantities.arrays import Matrix, Vector
 
 _ADVICE = "use casadi.exp, casadi.if_else and the like in place of math and if, or drop traceable=True"
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from rto.case.plant_tables import ExtraSource
 from rto.errors import DataError, suggest
 from rto.plant.exports import ExportOptions, read_export
-from rto.plant.exports.record import Export
-from rto.plant.samples import Samples
-from rto.plant.times import from_numpy, to_numpy
+from rto.quantities.times import from_numpy, to_numpy
+from rto.records.export import Export
+from rto.records.samples import Samples
 
 
 class FileSource:

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Protocol
 
 from rto.errors import DataError
-from rto.plant.samples import Samples
+from rto.records.samples import Samples
 
 
 class PlantDown(DataError):

@@ -10,7 +10,7 @@ from rto.case.plant_tables import ExtraSource
 from rto.case.tags import Tag
 from rto.errors import RtoError
 from rto.plant.interface import BufferFilling, Controller, PlantDown, Source
-from rto.plant.samples import Samples
+from rto.records.samples import Samples
 
 if TYPE_CHECKING:
     from rto.plant.opcua import OpcSource

@@ -7,28 +7,28 @@ from rto.errors import suggest
 
 # Imported on first use: a fitted sensor loads and predicts without scikit-learn.
 _LAZY = {
-    "Sensor": "sensor",
-    "load_sensor": "sensor",
-    "Estimator": "estimator",
-    "PLS": "latent",
-    "PCR": "latent",
-    "Forest": "forest",
-    "Auto": "auto",
-    "Lags": "lags",
-    "fit_sensor": "fitting",
-    "evaluate": "fitting",
-    "refit": "fitting",
-    "consistency": "closed_loop",
-    "model_consistency": "closed_loop",
-    "GDSEnriching": "gds_methods",
-    "GDSStripping": "gds_methods",
-    "BiasUpdate": "online",
-    "Bias": "online",
-    "ShiftAlarm": "online",
-    "Shift": "online",
-    "Augmentation": "online",
-    "Blend": "online_blend",
-    "BlendState": "online_blend",
+    "Sensor": "case.sensors.sensor",
+    "load_sensor": "case.sensors.sensor",
+    "Estimator": "sensors.estimator",
+    "PLS": "sensors.latent",
+    "PCR": "sensors.latent",
+    "Forest": "sensors.forest",
+    "Auto": "sensors.auto",
+    "Lags": "sensors.lags",
+    "fit_sensor": "sensors.fitting",
+    "evaluate": "sensors.fitting",
+    "refit": "sensors.fitting",
+    "consistency": "sensors.closed_loop",
+    "model_consistency": "sensors.closed_loop",
+    "GDSEnriching": "sensors.gds_methods",
+    "GDSStripping": "sensors.gds_methods",
+    "BiasUpdate": "case.sensors.online",
+    "Bias": "case.sensors.online",
+    "ShiftAlarm": "case.sensors.online",
+    "Shift": "case.sensors.online",
+    "Augmentation": "case.sensors.online",
+    "Blend": "sensors.online_blend",
+    "BlendState": "sensors.online_blend",
 }
 
 __all__ = [*_LAZY]
@@ -37,4 +37,4 @@ __all__ = [*_LAZY]
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f'rto.sensors has no "{name}"{suggest(name, __all__)}')
-    return getattr(import_module(f"rto.sensors.{_LAZY[name]}"), name)
+    return getattr(import_module(f"rto.{_LAZY[name]}"), name)

@@ -4,12 +4,12 @@ from typing import Self
 
 import numpy as np
 
+from rto.case.sensors.align import MOST_LAGS
+from rto.case.sensors.predictors import Array, Average, Linear, Predictor
 from rto.errors import CaseError
-from rto.sensors.align import MOST_LAGS
 from rto.sensors.candidates import Candidate, compare, restored
 from rto.sensors.estimator import Estimator, Table
 from rto.sensors.forest import Forest
-from rto.sensors.predictors import Array, Average, Linear, Predictor
 from rto.sensors.validation import clearly_worse, folds, rms
 
 MOST_MEMBERS = 8

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rto.case.sensors.predictors import Array
 from rto.sensors.paths import PENALTIES, Spectrum, scales, simpls, stepwise
-from rto.sensors.predictors import Array
 from rto.sensors.validation import folds
 
 DEPTHS = (0, 1, 2, 4, 7, 11, 17, 26, 40, 60, 90, 135, 200, 300, 450)  # each about half as deep again

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rto.case.sensors.predictors import Array
+from rto.case.sensors.sensor import Sensor
 from rto.errors import CaseError, suggest
 from rto.model.contract import Model
-from rto.sensors.predictors import Array
-from rto.sensors.sensor import Sensor
+from rto.model.passes import Passes
+from rto.model.simulation import simulate_model
 
 Estimate = Sensor | Callable[[Mapping[str, float]], float]
 
@@ -60,8 +62,6 @@ def model_consistency(
     `estimates` maps each controlled output to a sensor whose tags are the model's variables, in the model's
     units, or to a function of those variables.
     """
-    from rto.analysis.simulation import simulate
-
     if not manipulated or len(manipulated) != len(estimates):
         raise CaseError(
             f"{len(estimates)} estimates need as many manipulated inputs, not {len(manipulated)}; "
@@ -69,7 +69,8 @@ def model_consistency(
         )
     if not 0 < step < 1:
         raise CaseError(f"step is a relative change between 0 and 1, not {step}")
-    base = simulate(model, at).values
+    passes = Passes(model)
+    base = simulate_model(passes, at).values
     for name, known in [
         *((n, base) for n in estimates),
         *((n, model.inputs) for n in (*manipulated, *disturbances)),
@@ -80,7 +81,7 @@ def model_consistency(
     functions = [e.at_steady_state if isinstance(e, Sensor) else e for e in estimates.values()]
 
     def respond(name: str, change: float) -> Array:
-        values = simulate(model, {**(at or {}), name: base[name] + change}).values
+        values = simulate_model(passes, {**(at or {}), name: base[name] + change}).values
         return np.array([[values[output] for output in estimates], [f(values) for f in functions]])
 
     changes = [(name, step * (abs(base[name]) or 1)) for name in (*manipulated, *disturbances)]

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from rto.case.sensors.predictors import Array, Predictor
 from rto.errors import CaseError, missing_extra, suggest
-from rto.sensors.predictors import Array, Predictor
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rto.case.sensors.align import Ticks, as_table, good_samples, ticks
+from rto.case.sensors.inputs import Input
+from rto.case.sensors.predictors import Array, Linear, Predictor
+from rto.case.sensors.sensor import Sensor
 from rto.errors import CaseError, DataError, RtoError
-from rto.plant.exports.record import Export
+from rto.records.export import Export
 from rto.sensors import training
-from rto.sensors.align import Ticks, as_table, good_samples, ticks
-from rto.sensors.inputs import Input
-from rto.sensors.predictors import Array, Linear, Predictor
 from rto.sensors.recipe import Recipe, make_recipe
 from rto.sensors.registry import method_class
 from rto.sensors.scores import Evaluation, Scores, judge, score
-from rto.sensors.sensor import Sensor
 from rto.sensors.validation import folds, half_width, rms
 
 if TYPE_CHECKING:

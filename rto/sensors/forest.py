@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from rto.case.sensors.predictors import Array, Tree, Trees
 from rto.sensors.estimator import Estimator, Table
-from rto.sensors.predictors import Array, Tree, Trees
 
 MOST_ROWS = 5000  # drawn for each tree
 

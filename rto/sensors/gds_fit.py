@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.optimize import least_squares, minimize
 
+from rto.case.sensors.gds import Section
+from rto.case.sensors.predictors import Array
 from rto.errors import DataError
-from rto.sensors.gds import Section
-from rto.sensors.predictors import Array
 
 NO_VALUE = 1e4  # the error, in standard deviations of the results, of a row for which the formula has none
 PULL = 1e-3  # towards the start, so that a constant which the data cannot tell stays there

@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from rto.case import fields
-from rto.case.units import conversion
+from rto.case.sensors.gds import Enriching, Section, Signal, Stripping
+from rto.case.sensors.predictors import Array
+from rto.case.sensors.sensor import first_problem
 from rto.errors import CaseError, DataError, suggest
+from rto.quantities.units import conversion
 from rto.sensors.estimator import Estimator, Table
-from rto.sensors.gds import Enriching, Section, Signal, Stripping
 from rto.sensors.gds_components import Lump
 from rto.sensors.gds_fit import fit_constants, physical_range
-from rto.sensors.predictors import Array
-from rto.sensors.sensor import first_problem
 
 Names = (
     str

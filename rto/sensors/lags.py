@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from rto.case.sensors.predictors import Array
 from rto.errors import CaseError
 from rto.sensors.estimator import BaseEstimator, TransformerMixin, check_is_fitted, validate_data
-from rto.sensors.predictors import Array
 
 
 class Lags(TransformerMixin, BaseEstimator):

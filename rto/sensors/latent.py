@@ -4,10 +4,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from rto.case.sensors.predictors import Array, Linear
 from rto.errors import CaseError
 from rto.sensors.estimator import Estimator, Table
 from rto.sensors.paths import Spectrum, scales, simpls
-from rto.sensors.predictors import Array, Linear
 from rto.sensors.validation import folds
 
 MOST_TRIED = 40  # components, when validation chooses

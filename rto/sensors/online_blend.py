@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from rto.case.fields import Table
+from rto.case.sensors.online import Bias, BiasUpdate
+from rto.case.sensors.predictors import Array
 from rto.errors import DataError
-from rto.sensors.online import Bias, BiasUpdate
-from rto.sensors.predictors import Array
 
 Seconds = Annotated[float, Field(ge=0)]
 

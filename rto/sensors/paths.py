@@ -5,7 +5,7 @@ Each path is an array [step, column] of coefficients, so one pass gives every nu
 
 import numpy as np
 
-from rto.sensors.predictors import Array
+from rto.case.sensors.predictors import Array
 
 TINY = 1e-12  # of the largest eigenvalue: below it, a direction is rounding noise
 PENALTIES = np.logspace(1, -7, 25)  # of ridge regression, as shares of a scaled column's sum of squares

@@ -8,12 +8,12 @@ from typing import Any
 from pydantic import Field, JsonValue, ValidationError
 
 from rto.case.fields import Table
+from rto.case.sensors.align import MOST_LAGS
+from rto.case.sensors.inputs import LONGEST
+from rto.case.sensors.sensor import first_problem
 from rto.case.toml_file import read_tables, read_text
-from rto.case.units import duration
 from rto.errors import CaseError, suggest
-from rto.sensors.align import MOST_LAGS
-from rto.sensors.inputs import LONGEST
-from rto.sensors.sensor import first_problem
+from rto.quantities.units import duration
 
 Length = str | float  # a duration such as "10 min"; a number of rows where the data have no times
 

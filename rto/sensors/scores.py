@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rto.sensors.align import Ticks
-from rto.sensors.online import BiasUpdate
-from rto.sensors.predictors import Array
+from rto.case.sensors.align import Ticks
+from rto.case.sensors.online import BiasUpdate
+from rto.case.sensors.predictors import Array
 from rto.sensors.validation import rms
 
 

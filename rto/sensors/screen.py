@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from rto.sensors.align import Flags, Ticks, good_samples
+from rto.case.sensors.align import Flags, Ticks, good_samples
+from rto.case.sensors.predictors import Array
 from rto.sensors.paths import scales
-from rto.sensors.predictors import Array
 
 FENCE = 3.0  # times the span from the 10 % to the 90 % point; nine standard deviations for normal data
 FAR = 10.0  # in the same spans: no result can vouch for a value beyond this

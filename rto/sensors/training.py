@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rto.case.sensors.align import Flags, Ticks, Timing, align, good_samples, ticks
+from rto.case.sensors.inputs import LONGEST, Input, parse_input
+from rto.case.sensors.predictors import Array
 from rto.errors import CaseError, DataError, suggest
-from rto.plant.times import parse_time
+from rto.quantities.times import parse_time
 from rto.sensors import screen
-from rto.sensors.align import Flags, Ticks, Timing, align, good_samples, ticks
-from rto.sensors.inputs import LONGEST, Input, parse_input
-from rto.sensors.predictors import Array
 from rto.sensors.recipe import Recipe
 
 FEWEST_ROWS = 10

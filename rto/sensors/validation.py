@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rto.sensors.predictors import Array
+from rto.case.sensors.predictors import Array
 
 FOLDS = 5
 FIRST_SHARE = 0.4  # of the rows, which are only ever fitted on

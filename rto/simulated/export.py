@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TextIO
 
 from rto.errors import DataError
-from rto.plant.samples import Fault
-from rto.plant.times import from_numpy
+from rto.quantities.times import from_numpy
+from rto.records.samples import Fault
 from rto.simulated.meters import ABSENT
 from rto.simulated.plant import SimulatedPlant
 
@@ -53,6 +53,11 @@ class Export:
             self._file.flush()
         except OSError as error:
             raise DataError(f"the export cannot be written: {error.strerror}") from None
+
+
+def write_export(plant: SimulatedPlant, file: TextIO, digits: int = 7) -> None:
+    """Write all that the plant has recorded since its start, as a wide CSV table."""
+    Export(plant, file, digits).exchange()
 
 
 def create(path: Path) -> TextIO:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from rto.case.load import Case
 from rto.case.tags import Tag
-from rto.model.passes import Vector
-from rto.plant.samples import Fault
+from rto.quantities.arrays import Vector
+from rto.records.samples import Fault
 from rto.simulated.defaults import usual_noise
 from rto.simulated.scenario import Scenario
 from rto.simulated.schema import NO_TIME, Failure, Meter

@@ -14,8 +14,8 @@ from asyncua import Server, ua
 from asyncua.server.history import HistoryStorageInterface
 
 from rto.errors import CaseError, DataError
-from rto.plant.samples import Fault
-from rto.plant.times import from_numpy
+from rto.quantities.times import from_numpy
+from rto.records.samples import Fault
 from rto.simulated.meters import ABSENT
 from rto.simulated.plant import SimulatedPlant
 from rto.simulated.record import Record

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from rto.case.load import Case, load_case
+from rto.case.sensors.tag import as_metered
 from rto.errors import DataError, ModelError, suggest
-from rto.model.passes import Vector
-from rto.plant.samples import Samples
-from rto.plant.times import from_numpy
-from rto.sensors.tag import as_metered
+from rto.quantities.arrays import Vector
+from rto.quantities.times import from_numpy
+from rto.records.samples import Samples
 from rto.simulated.meters import Meters
 from rto.simulated.process import Process
 from rto.simulated.record import Record

@@ -7,7 +7,7 @@ import numpy as np
 
 from rto.case.load import Case
 from rto.errors import ModelError
-from rto.model.passes import Vector
+from rto.quantities.arrays import Vector
 from rto.simulated.scenario import Scenario
 from rto.simulated.schema import NO_TIME, Response
 from rto.simulated.signals import Delay, decay

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rto.model.passes import Vector
-from rto.plant.samples import Fault, Samples
-from rto.plant.times import to_numpy
+from rto.quantities.arrays import Vector
+from rto.quantities.times import to_numpy
+from rto.records.samples import Fault, Samples
 from rto.simulated.meters import ABSENT
 
 

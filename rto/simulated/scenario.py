@@ -11,11 +11,11 @@ from pydantic import ValidationError
 from rto.case.load import Case, load_case, naming
 from rto.case.models import load_model
 from rto.case.parse import explain, place
+from rto.case.sensors.tag import as_metered
 from rto.case.toml_file import read_tables, read_text
 from rto.errors import CaseError, suggest
 from rto.model.passes import Passes
-from rto.plant.times import parse_time
-from rto.sensors.tag import as_metered
+from rto.quantities.times import parse_time
 from rto.simulated.defaults import built_in, constants
 from rto.simulated.schema import ScenarioFile
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import timedelta
 
-from rto.scheduler.stopping import Stopped, Stopping
 from rto.simulated.plant import SimulatedPlant
+from rto.stopping import Stopped, Stopping
 
 NAP = 0.1  # s
 log = logging.getLogger(__name__)

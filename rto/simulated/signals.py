@@ -7,7 +7,7 @@ from zlib import crc32
 
 import numpy as np
 
-from rto.model.passes import Vector
+from rto.quantities.arrays import Vector
 from rto.simulated.schema import Disturbance
 
 BLOCK = 256

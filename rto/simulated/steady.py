@@ -8,7 +8,8 @@ import numpy as np
 from rto.errors import ModelError
 from rto.model.converge import converge, loop_tolerance
 from rto.model.differences import CLEAN_STEP, Differences
-from rto.model.passes import Matrix, Passes, Vector
+from rto.model.passes import Passes
+from rto.quantities.arrays import Matrix, Vector
 
 MAX_REACH = 0.1  # no prediction moves any value by a larger share of its size
 SAFETY = 2.0

@@ -8,14 +8,9 @@ from typing import Any
 import numpy as np
 
 from rto.errors import ModelError, missing_extra
-from rto.model.passes import Vector
+from rto.quantities.arrays import Vector
 from rto.solvers.ipopt import ONE_AT_A_TIME, explain, settings
 from rto.solvers.problem import Options, Problem, Solution
-
-try:
-    import cyipopt
-except ImportError:
-    raise missing_extra('The solver "cyipopt"', "cyipopt") from None
 
 _STATUSES = {
     0: "Solve_Succeeded",
@@ -34,6 +29,10 @@ _STATUSES = {
 
 
 def solve(problem: Problem, options: Options) -> Solution:
+    try:
+        import cyipopt
+    except ImportError:
+        raise missing_extra('The solver "cyipopt"', "cyipopt") from None
     calls = _Calls(problem, time.perf_counter() + options.max_seconds)
     sizes = len(problem.start), len(problem.row_lower)
     nlp = cyipopt.Problem(*sizes, calls, problem.lower, problem.upper, problem.row_lower, problem.row_upper)
@@ -67,7 +66,9 @@ class _Calls:
             pass
         except BaseException as error:  # noqa: BLE001 - cannot cross IPOPT; raised again after the solve
             self.crash = error
-        raise cyipopt.CyIpoptEvaluationError
+        from cyipopt import CyIpoptEvaluationError
+
+        raise CyIpoptEvaluationError
 
     def objective(self, z: Vector) -> float:
         return self._guarded(self._problem.values, z)[0]

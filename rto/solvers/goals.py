@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import block_diag
 
-from rto.model.passes import Indices, Matrix, Vector
+from rto.quantities.arrays import Indices, Matrix, Vector
 
 CAUCHY = 2.385  # keeps 95 % of the efficiency of least squares on normal errors
 

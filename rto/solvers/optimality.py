@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from rto.model.passes import Vector
+from rto.quantities.arrays import Vector
 from rto.solvers.problem import Problem
 
 

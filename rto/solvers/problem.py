@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rto.model.passes import Matrix, Vector
+from rto.quantities.arrays import Matrix, Vector
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from rto.model.passes import Matrix, Vector
+from rto.quantities.arrays import Matrix, Vector
 
 
 class Secants:

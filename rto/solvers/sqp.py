@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from rto.errors import ModelError
-from rto.model.passes import Matrix, Vector
+from rto.quantities.arrays import Matrix, Vector
 from rto.solvers.optimality import optimality
 from rto.solvers.problem import Options, Problem, Solution
 

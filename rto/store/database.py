@@ -12,10 +12,10 @@ import sqlalchemy as sa
 
 from rto.case.load import Case
 from rto.case.secrets import redact
-from rto.cycle.manager import Outcome
-from rto.cycle.records import Cycle, Memory
 from rto.errors import StoreError
-from rto.plant.samples import Samples
+from rto.records.cycle import Cycle
+from rto.records.outcome import Memory, Outcome
+from rto.records.samples import Samples
 from rto.store import tables
 from rto.store.connect import cause, make_engine, migrate, revision, store_url
 from rto.store.windows import pack, unpack

@@ -6,7 +6,7 @@ from typing import Literal
 
 import sqlalchemy as sa
 
-from rto.cycle.records import GOOD_STATUSES
+from rto.records.cycle import GOOD_STATUSES
 from rto.store import tables
 from rto.store.database import Store
 

@@ -5,7 +5,7 @@ import zlib
 
 import numpy as np
 
-from rto.plant.samples import Samples
+from rto.records.samples import Samples
 
 
 def pack(samples: dict[str, Samples]) -> bytes:

@@ -13,7 +13,7 @@ from argon2.exceptions import InvalidHashError, VerificationError
 from pydantic import BaseModel, ValidationError
 
 from rto.errors import CaseError, suggest
-from rto.web.files import replace_file, stamp
+from rto.files import stamp, write_whole
 
 Role = Literal["viewer", "engineer"]
 Kind = Literal["account", "token"]
@@ -26,7 +26,7 @@ class Entry(BaseModel):
     hash: str
 
 
-class _Book(BaseModel):
+class _AccountFile(BaseModel):
     version: Literal[1] = 1
     account: dict[str, Entry] = {}
     token: dict[str, Entry] = {}
@@ -47,12 +47,15 @@ class Accounts:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._seen: tuple[tuple[int, ...], _Book] = (), _Book()
+        self._seen: tuple[tuple[int, ...], _AccountFile] = (), _AccountFile()
 
-    def _book(self) -> _Book:
+    def _contents(self) -> _AccountFile:
         if (now := stamp(self.path)) != self._seen[0]:
             try:
-                self._seen = now, _Book.model_validate_json(self.path.read_bytes()) if now else _Book()
+                self._seen = (
+                    now,
+                    _AccountFile.model_validate_json(self.path.read_bytes()) if now else _AccountFile(),
+                )
             except OSError as error:
                 raise CaseError(f"{self.path} cannot be read: {error.strerror}") from None
             except ValidationError:
@@ -62,11 +65,13 @@ class Accounts:
         return self._seen[1]
 
     def entries(self, kind: Kind) -> dict[str, Entry]:
-        return dict(getattr(self._book(), kind))
+        return dict(getattr(self._contents(), kind))
 
     def _write(self, kind: Kind, entries: dict[str, Entry]) -> None:
         try:
-            replace_file(self.path, self._book().model_copy(update={kind: entries}).model_dump_json(indent=2))
+            text = self._contents().model_copy(update={kind: entries}).model_dump_json(indent=2)
+            with write_whole(self.path, private=True) as file:
+                file.write(text.encode())
         except OSError as error:
             raise CaseError(f"{self.path} cannot be written: {error.strerror}") from None
 

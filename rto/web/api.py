@@ -8,14 +8,14 @@ from fastapi.params import Depends
 from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict, Field
 
-from rto.cli.app import assignments
-from rto.cycle.records import Cycle, Status
+from rto.quantities.assignments import assignments
+from rto.records.cycle import Cycle, Status
 from rto.store import Target
 from rto.web import editing, queries, trends
-from rto.web.actions import AtDesk
-from rto.web.jobs import Job
+from rto.web.context import InCase
+from rto.web.jobs.queue import Job
 from rto.web.overview import Overview, overview
-from rto.web.watching import Before
+from rto.web.pages.cycles import Before
 
 # The guard checks the token; this only declares it in the OpenAPI document.
 router = APIRouter(prefix="/api/v1", dependencies=[Depends(HTTPBearer(auto_error=False))])
@@ -77,104 +77,104 @@ def cases(request: Request) -> list[CaseName]:
 
 
 @router.get(CASE)
-def case_overview(desk: AtDesk) -> Overview:
-    return overview(desk.served)
+def case_overview(context: InCase) -> Overview:
+    return overview(context.served)
 
 
 @router.get(f"{CASE}/targets")
-def targets(desk: AtDesk) -> list[Target]:
+def targets(context: InCase) -> list[Target]:
     """The standing targets. They must not be used after `expires`."""
-    return desk.served.store.targets()
+    return context.served.store.targets()
 
 
 @router.get(f"{CASE}/cycles")
 def cycles(
-    desk: AtDesk,
+    context: InCase,
     status: Status | None = None,
     before: Before = None,
     limit: Annotated[int, Query(ge=1, le=200)] = 20,
 ) -> list[Cycle]:
     """Newest first."""
-    return [each.cycle for each in queries.newest(desk.served.store, limit, status, before)]
+    return [each.cycle for each in queries.newest(context.served.store, limit, status, before)]
 
 
 @router.get(f"{CASE}/cycles/{{cycle_id}}")
-def cycle(desk: AtDesk, cycle_id: int) -> Cycle:
-    return desk.cycle(cycle_id)
+def cycle(context: InCase, cycle_id: int) -> Cycle:
+    return context.cycle(cycle_id)
 
 
 @router.get(f"{CASE}/timeline")
-def timeline(desk: AtDesk, span: queries.Span = "7d") -> list[queries.Bar]:
-    return queries.timeline(desk.served.store, span)
+def timeline(context: InCase, span: queries.Span = "7d") -> list[queries.Bar]:
+    return queries.timeline(context.served.store, span)
 
 
 @router.get(f"{CASE}/trends")
-def case_trends(desk: AtDesk, kind: trends.Kind = "targets", span: queries.Span = "7d") -> trends.Trends:
-    return trends.trends(desk.served.store, kind, span)
+def case_trends(context: InCase, kind: trends.Kind = "targets", span: queries.Span = "7d") -> trends.Trends:
+    return trends.trends(context.served.store, kind, span)
 
 
 @router.get(f"{CASE}/benefit")
-def benefit(desk: AtDesk, span: queries.Span = "30d") -> Job:
+def benefit(context: InCase, span: queries.Span = "30d") -> Job:
     """The job that makes the report. Follow it under /jobs."""
-    return desk.benefit(span).job
+    return context.benefit(span).job
 
 
 @router.post(f"{CASE}/what-if", status_code=202)
-def what_if(desk: AtDesk, body: WhatIf) -> Job:
+def what_if(context: InCase, body: WhatIf) -> Job:
     """Its result has the cycles `before` and `after`. Nothing is stored or published."""
-    return desk.what_if(body.cycle, body.changes)
+    return context.what_if(body.cycle, body.changes)
 
 
 @router.post(f"{CASE}/what-if/upload", status_code=202)
 def what_if_upload(
-    desk: AtDesk,
+    context: InCase,
     file: UploadFile,
     at: Annotated[str, Form()] = "",
     changes: Annotated[list[str] | None, Form(description="Each is NAME=VALUE.")] = None,
 ) -> Job:
-    return desk.what_if_on(file, at, assignments(changes))
+    return context.what_if_on(file, at, assignments(changes))
 
 
 @router.post(f"{CASE}/compare", status_code=202)
-def compare(desk: AtDesk, body: Comparing) -> Job:
-    return desk.compare(body.snapshots, body.starts)
+def compare(context: InCase, body: Comparing) -> Job:
+    return context.compare(body.snapshots, body.starts)
 
 
 @router.get(f"{CASE}/jobs/{{job_id}}")
-def job(desk: AtDesk, job_id: str) -> Job:
-    return desk.job(job_id).job
+def job(context: InCase, job_id: str) -> Job:
+    return context.job(job_id).job
 
 
 @router.post(f"{CASE}/jobs/{{job_id}}/cancel")
-def cancel(desk: AtDesk, job_id: str) -> Job:
-    desk.job(job_id).stop()
-    return desk.job(job_id).job
+def cancel(context: InCase, job_id: str) -> Job:
+    context.job(job_id).stop()
+    return context.job(job_id).job
 
 
 @router.get(f"{CASE}/config")
-def config(desk: AtDesk) -> Settings:
+def config(context: InCase) -> Settings:
     """The keys of the file that the web may change."""
-    case = desk.served.case
+    case = context.served.case
     settings = [Setting(key=key, value=value) for key, value in editing.editable(case)]
     return Settings(version=editing.version_of(case), settings=settings)
 
 
 @router.post(f"{CASE}/config/trials", status_code=202)
-def try_edit(desk: AtDesk, body: Settings) -> Job:
+def try_edit(context: InCase, body: Settings) -> Job:
     """Validate an edit and try it on the last window. The job's `request` holds the difference."""
-    return desk.try_edit(body.version, [(setting.key, setting.value) for setting in body.settings])
+    return context.try_edit(body.version, [(setting.key, setting.value) for setting in body.settings])
 
 
 @router.get(f"{CASE}/config/changes")
-def changes(desk: AtDesk) -> list[editing.Entry]:
-    return editing.entries(desk.served)
+def changes(context: InCase) -> list[editing.Entry]:
+    return editing.entries(context.served)
 
 
 @router.post(f"{CASE}/config/changes", status_code=201)
-def save(desk: AtDesk, body: Saving) -> editing.Entry:
-    return desk.save(body.job)
+def save(context: InCase, body: Saving) -> editing.Entry:
+    return context.save(body.job)
 
 
 @router.post(f"{CASE}/config/changes/{{number}}/undo", status_code=201)
-def undo(desk: AtDesk, number: int) -> editing.Entry:
-    return editing.undo(desk.served, number, desk.user.name)
+def undo(context: InCase, number: int) -> editing.Entry:
+    return editing.undo(context.served, number, context.user.name)

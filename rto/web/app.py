@@ -14,16 +14,20 @@ from starlette.exceptions import HTTPException
 
 from rto.case.load import Case
 from rto.errors import CaseError, RtoError, StoreError
-from rto.web import api, service, watching, working
+from rto.web import api, monitoring
 from rto.web.access import Access
 from rto.web.accounts import Accounts
+from rto.web.cases import serve_cases
 from rto.web.editing import Stale
 from rto.web.guard import Guard, check_csrf, is_loopback
-from rto.web.jobs import Jobs
+from rto.web.jobs.queue import Jobs
+from rto.web.pages import assets, configuration, cycles, jobs, login, overview, trends, what_if
 from rto.web.render import refusal
-from rto.web.served import serve_cases
 
-ROUTERS = (service.router, api.router, watching.router, working.router)
+ROUTERS = tuple(
+    module.router
+    for module in (login, assets, monitoring, api, overview, cycles, trends, what_if, jobs, configuration)
+)
 
 
 def create_app(

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from rto.analysis.pages import figure_markup
 from rto.case.parse import parse
-from rto.cycle.records import Cycle, TagReport
 from rto.errors import CaseError
-from rto.plant.samples import Samples
-from rto.plant.times import to_numpy
+from rto.quantities.times import to_numpy
+from rto.records.cycle import Cycle, TagReport
+from rto.records.samples import Samples
+from rto.report.page import figure_markup
 from rto.store.database import Audit
 from rto.web.trends import Series
 

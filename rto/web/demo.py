@@ -19,7 +19,11 @@ SPEED = 180  # times real time: an hour's window in 20 s
 VALID_FOR = "6 h"  # the controller takes about four hours over a move, and no window is steady meanwhile
 STARTS = {"ngpu": {"condenser_pressure": 12.85}}  # bar; from its default it would ramp down for eight hours
 PATIENCE = 300.0  # seconds
-START = "import sys, os; sys.path[:] = sys.argv.pop(1).split(os.pathsep); from rto.cli import main; main()"
+# `python -m rto`, which must find modules where this process does
+START = (
+    "import os, runpy, sys; sys.path[:] = sys.argv.pop(1).split(os.pathsep); "
+    "runpy.run_module('rto', run_name='__main__')"
+)
 
 
 @contextmanager

@@ -20,9 +20,9 @@ from rto.case.load import Case
 from rto.case.parse import place
 from rto.case.secrets import redact
 from rto.errors import CaseError, suggest
-from rto.web.files import replace_file
+from rto.files import write_whole
+from rto.web.cases import ServedCase
 from rto.web.forms import FORMS, Keys, grid_of, lookup, rows, spell
-from rto.web.served import Served
 
 
 class Stale(CaseError):
@@ -76,7 +76,7 @@ def editable(case: Case) -> list[tuple[Keys, Any]]:
     return [(cell.keys, lookup(tables, cell.keys)) for cell in cells if cell.text]
 
 
-def check_open(served: Served, version: str | None = None) -> Case:
+def check_open(served: ServedCase, version: str | None = None) -> Case:
     """The present case, if it may be edited and is still at `version`."""
     case = served.case
     if served.bundled:
@@ -91,7 +91,7 @@ def check_open(served: Served, version: str | None = None) -> Case:
 
 
 def propose(
-    served: Served, version: str, edits: Iterable[tuple[Keys, Any]], keep: Sequence[Keys] = ()
+    served: ServedCase, version: str, edits: Iterable[tuple[Keys, Any]], keep: Sequence[Keys] = ()
 ) -> Proposal:
     """A row that loses its last key is removed, unless it is in `keep`."""
     case = check_open(served, version)
@@ -180,11 +180,11 @@ def _remove(table: MutableMapping[str, Any], key: str) -> None:
         table.add(tomlkit.comment(f"{place(key)}: {comment.lstrip('# ')}"))
 
 
-def _journal(served: Served) -> Path:
+def _journal(served: ServedCase) -> Path:
     return served.path.with_suffix(".changes.jsonl")
 
 
-def entries(served: Served) -> list[Entry]:
+def entries(served: ServedCase) -> list[Entry]:
     """Oldest first. A line that a crash cut short is passed over."""
     found = []
     with suppress(FileNotFoundError), _journal(served).open(encoding="utf-8", errors="replace") as file:
@@ -194,7 +194,7 @@ def entries(served: Served) -> list[Entry]:
     return found
 
 
-def save(served: Served, proposal: Proposal, user: str, undoes: int | None = None) -> Entry:
+def save(served: ServedCase, proposal: Proposal, user: str, undoes: int | None = None) -> Entry:
     """Recorded first: a crash in between leaves a record too many, never an unrecorded change."""
     with served.editing:
         before = check_open(served, proposal.version).text
@@ -215,7 +215,8 @@ def save(served: Served, proposal: Proposal, user: str, undoes: int | None = Non
                         f"\n{json.dumps(asdict(entry), default=datetime.isoformat)}".encode()[not size :]
                     )
                     os.fsync(file.fileno())
-                    replace_file(served.path, text)
+                    with write_whole(served.path) as draft:
+                        draft.write(text.encode())
                 except OSError:
                     file.truncate(size)
                     raise
@@ -226,7 +227,7 @@ def save(served: Served, proposal: Proposal, user: str, undoes: int | None = Non
     return entry
 
 
-def undo(served: Served, number: int, user: str) -> Entry:
+def undo(served: ServedCase, number: int, user: str) -> Entry:
     """Put back the keys of one edit, as a new edit. Whatever else has changed since stays."""
     with served.editing:
         case = check_open(served)

@@ -9,8 +9,8 @@ from typing import Any
 from rto.case.load import Case
 from rto.case.parse import place
 from rto.case.schema import TagTable
-from rto.case.units import spell_duration
 from rto.errors import CaseError
+from rto.quantities.units import spell_duration
 
 Keys = tuple[str, ...]
 NEW = ""  # the name of the blank row

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from statistics import fmean
 
-from rto.cycle.records import GOOD_STATUSES, Cycle
+from rto.records.cycle import GOOD_STATUSES, Cycle
 from rto.store import Target
 from rto.store.loop_state import load_state
 from rto.web import queries
-from rto.web.served import Served
+from rto.web.cases import ServedCase
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Overview:
     problem: str
 
 
-def overview(served: Served) -> Overview:
+def overview(served: ServedCase) -> Overview:
     case, store, now = served.case, served.store, datetime.now(UTC)
     last, good, targets = queries.latest(store), queries.latest(store, GOOD_STATUSES), store.targets()
     age = (now - good.stored).total_seconds() if good else None
@@ -91,7 +91,7 @@ def overview(served: Served) -> Overview:
     )
 
 
-def _loop(served: Served, basis: Cycle | None, expired: bool) -> tuple[bool, str, bool]:
+def _loop(served: ServedCase, basis: Cycle | None, expired: bool) -> tuple[bool, str, bool]:
     """From what was last written: the console itself never talks to the control system."""
     if not served.case.settings.publish.closed_loop:
         return False, "Targets are advice; nothing is written to the plant.", False

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from pydantic_core import from_json
 
-from rto.cycle.records import GOOD_STATUSES, Cycle
+from rto.records.cycle import GOOD_STATUSES, Cycle
 from rto.store import Store, tables
 
 Span = Literal["8h", "1d", "7d", "30d", "all"]

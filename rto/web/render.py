@@ -10,8 +10,8 @@ from fastapi import Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 
 from rto.case.parse import place
-from rto.case.units import spell_duration
-from rto.cli.output import number
+from rto.quantities.units import spell_duration
+from rto.report.numbers import number
 from rto.web.forms import FORMS, spell
 from rto.web.queries import SPANS
 

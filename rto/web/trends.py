@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from rto.cycle.records import Cycle
+from rto.records.cycle import Cycle
 from rto.store import Store
 from rto.web.queries import Span, renewed_targets, sample
 

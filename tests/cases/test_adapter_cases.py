@@ -8,9 +8,9 @@ import pytest
 
 import rto
 from rto.analysis.comparison import scatter
-from rto.cycle.solve import solve_task
+from rto.cycle.solving.solve import solve_task
+from rto.model.programme import Task
 from rto.solvers.goals import Economic
-from rto.solvers.programme import Task
 
 ROI = 98.47247  # of the same equations solved all at once
 

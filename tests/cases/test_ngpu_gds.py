@@ -3,8 +3,9 @@ from datetime import timedelta
 import pytest
 
 import rto
-from rto.cycle.manager import compute_cycle
-from rto.cycle.records import Memory
+from rto.cycle.manager import compute_window
+from rto.plant.acquire import acquire
+from rto.records.outcome import Memory
 from rto.sensors import load_sensor
 
 
@@ -31,7 +32,7 @@ def test_the_cycle_runs_on_the_simulated_plant():
     case = rto.load_case("ngpu-gds")
     plant = rto.SimulatedPlant(case)
     plant.advance(timedelta(hours=2))
-    tag = compute_cycle(case, plant, plant.now(), Memory()).cycle.tags["QI-301"]
+    tag = compute_window(case, acquire(case, plant, plant.now()), Memory()).cycle.tags["QI-301"]
     assert (tag.sensor.last.time, tag.sensor.last.verdict) == (plant.scenario.start, "used")
     assert tag.measured == pytest.approx(plant.truth["lpg_pentanes"], abs=3 * tag.noise)
 

@@ -5,9 +5,9 @@ import pytest
 
 import rto
 from rto.analysis.comparison import scatter
-from rto.cycle.solve import solve_task
+from rto.cycle.solving.solve import solve_task
+from rto.model.programme import Task
 from rto.solvers.goals import Economic
-from rto.solvers.programme import Task
 
 ROI = 98.47247
 OPTIMUM = {"feed_a": 12.52174, "feed_b": 28.35818, "temperature": 6.542212, "purge_fraction": 0.104026}

@@ -10,7 +10,7 @@ import numpy as np
 
 from flowsheets.thermo.compiled import Compiled
 from flowsheets.units.column.layout import DUTY_KINDS, FRACTION_KINDS, Layout, Quantity
-from flowsheets.units.column.stages import ENTHALPY_UNIT, Order
+from flowsheets.units.column.stages import ENTHALPY_UNIT, StageIndex
 
 
 class Connections:
@@ -25,7 +25,7 @@ class Connections:
     """
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._at = layout, Order(len(layout.package.names))
+        self._layout, self._at = layout, StageIndex(len(layout.package.names))
         last = self._last = layout.stages - 1
         quantities = (*layout.specs.values(), *layout.reports.values())
         self.read = sorted(

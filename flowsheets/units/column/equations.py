@@ -28,11 +28,11 @@ class Aim:
 
 
 class Equations:
-    """A column's residuals and derivatives. Unknowns and residuals have a row for each stage; see `Order`."""
+    """A column's residuals and derivatives. Each stage has a row of unknowns and residuals; see `StageIndex`."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.links = layout, Connections(layout)
-        at = self.at = stages.Order(len(layout.package.names))
+        at = self.at = stages.StageIndex(len(layout.package.names))
         count, self.ends = len(layout.levels), [0, layout.stages - 1]
         self._properties = layout.package.once(stages.properties, count)
         self._slope_factors = layout.package.once(stages.slope_factors, count)

@@ -9,7 +9,7 @@ from flowsheets.thermo.package import PHASES
 ENTHALPY_UNIT = 1e5  # J/mol: makes an energy balance comparable with a component balance
 
 
-class Order:
+class StageIndex:
     """Positions within one stage. They are chosen to put what each neighbour depends on side by side.
 
     Unknowns: [*y, V, T, L, *x], where V and L are the flows passed to the next stage, or else the product.
@@ -27,7 +27,7 @@ class Order:
 
 def properties(package: Package, stages: int) -> Compiled:
     """(unknowns, P) -> K, [liquid, vapour] enthalpy, and vapour over liquid volume, on every stage."""
-    at = Order(len(package.names))
+    at = StageIndex(len(package.names))
     u, P = ca.SX.sym("u", at.width), ca.SX.sym("P")
     liquid, vapour = (u[at.T], P, u[at.x], PHASES[0]), (u[at.T], P, u[at.y], PHASES[1])
     k = ca.exp(package.ln_phi(*liquid) - package.ln_phi(*vapour))
@@ -40,7 +40,7 @@ def slope_factors(package: Package, stages: int) -> Compiled:
     """(unknowns, P) -> for liquid and then vapour, the two factors of the Jacobian of [*ln phi, enthalpy] by
     [*fractions, T, P], on every stage. NumPy multiplies them faster than CasADi would.
     """
-    at = Order(len(package.names))
+    at = StageIndex(len(package.names))
     u, P = ca.SX.sym("u", at.width), ca.SX.sym("P")
     liquid, vapour = (
         package.linearised(u[at.T], P, u[part], p) for p, part in zip(PHASES, (at.x, at.y), strict=True)
@@ -50,7 +50,7 @@ def slope_factors(package: Package, stages: int) -> Compiled:
 
 def bounded(package: Package, stages: int) -> Compiled:
     """(unknowns, the same after a step, present, may be negative, total feed) -> those after a safe step."""
-    at = Order(len(package.names))
+    at = StageIndex(len(package.names))
     u, new, feed = ca.SX.sym("u", at.width), ca.SX.sym("new", at.width), ca.SX.sym("feed")
     present, negative = ca.SX.sym("present", at.components), ca.SX.sym("negative", at.components)
     safe = ca.SX(new)

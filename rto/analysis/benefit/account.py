@@ -11,14 +11,15 @@ from rto.analysis.benefit.bootstrap import interval, resample
 from rto.analysis.benefit.cautions import cautions
 from rto.analysis.benefit.ledger import Ledger
 from rto.analysis.benefit.modes import EARLIEST, LATEST, ByPeriod, ByTag, ByWriting, Periods, Rule
-from rto.analysis.benefit.results import Benefit, Moves, Spread, StageTime, TagFit
+from rto.analysis.benefit.result import Benefit
 from rto.analysis.benefit.returns import compare, reference_of, score_modes, yearly
 from rto.analysis.benefit.stored import stored_cycles
 from rto.case.load import Case, load_case, naming
 from rto.case.schema import BenefitTable
-from rto.cycle.records import Cycle
 from rto.errors import CaseError, suggest
-from rto.plant.times import parse_time
+from rto.quantities.times import parse_time
+from rto.records.benefit import Moves, Spread, StageTime, TagFit
+from rto.records.cycle import Cycle
 
 PATIENCE = 4  # lifetimes of a target; later than that, a change of profit is not put down to the move
 

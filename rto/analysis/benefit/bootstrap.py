@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from rto.model.passes import Vector
+from rto.quantities.arrays import Vector
 
 DRAWS = 2000
 FEWEST = 8  # cycles; with fewer there is no interval

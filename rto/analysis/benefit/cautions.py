@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from rto.analysis.benefit.bootstrap import ENOUGH, FEWEST
 from rto.analysis.benefit.ledger import Ledger
 from rto.analysis.benefit.modes import ByWriting
-from rto.analysis.benefit.results import Mode, Return
+from rto.records.benefit import Mode, Return
 
 
 def cautions(ledger: Ledger, modes: dict[str, Mode], returns: list[Return]) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable
 
-from rto.cycle.records import Cycle, Gain
+from rto.records.cycle import Cycle, Gain
 
 TOLERANCE = 1e-4  # of a limit's value: a solver's rounding is no violation
 

@@ -9,8 +9,8 @@ from datetime import datetime, timedelta
 from rto.analysis.benefit.index import beyond_limits, profit_of
 from rto.analysis.benefit.modes import NoMode, Rule
 from rto.case.schema import BenefitTable
-from rto.cycle.records import Cycle, Gain
 from rto.errors import DataError
+from rto.records.cycle import Cycle, Gain
 
 
 def _series() -> "array[float]":
@@ -45,7 +45,7 @@ class Moments:
 
 
 @dataclass
-class ModeBook:
+class ModeTotals:
     """One mode's cycles that have an optimum. `inside` is 1 for those that kept their limits."""
 
     times: "array[float]" = field(default_factory=_series)
@@ -60,7 +60,7 @@ class ModeBook:
 
 
 @dataclass
-class TagBook:
+class TagTotals:
     unit: str
     error: Moments = field(default_factory=Moments)
     offset: Moments = field(default_factory=Moments)
@@ -75,8 +75,8 @@ class Ledger:
     ) -> None:
         self.table, self.rule, self.variable, self.sense = table, rule, variable, 1.0
         self._window, self._patience = window, patience
-        self.modes = {name: ModeBook() for name in rule.names}
-        self.tags: dict[str, TagBook] = {}
+        self.modes = {name: ModeTotals() for name in rule.names}
+        self.tags: dict[str, TagTotals] = {}
         self.stages: defaultdict[str, Moments] = defaultdict(Moments)
         self.outcomes, self.left_out = Counter[str](), Counter[str]()
         self.fingerprints: set[str] = set()
@@ -127,13 +127,13 @@ class Ledger:
         for name, tag in cycle.tags.items():
             if tag.measured is not None and tag.reconciled is not None and tag.state == "good":
                 if (book := self.tags.get(name)) is None or book.unit != tag.unit:
-                    book = self.tags[name] = TagBook(tag.unit)
+                    book = self.tags[name] = TagTotals(tag.unit)
                 book.offset.add(tag.measured - tag.reconciled)
                 book.set_aside += name in cycle.gross_errors
                 if tag.measured:  # eq. 20 divides by it
                     book.error.add(abs(1 - tag.reconciled / tag.measured))
 
-    def _score(self, cycle: Cycle, profit: Gain, book: ModeBook) -> None:
+    def _score(self, cycle: Cycle, profit: Gain, book: ModeTotals) -> None:
         beyond = beyond_limits(cycle, self.table.limits, self.table.limit_tolerance)
         book.beyond.update(beyond)
         book.times.append(cycle.time.timestamp())
@@ -149,7 +149,7 @@ class Ledger:
                 # Measured minus target: both carry the same offset, and a held cycle has no targets.
                 book.distances[name].add(cycle.reconciled[name] - cycle.optimum[name])
 
-    def _follow_move(self, cycle: Cycle, profit: Gain, book: ModeBook | None) -> None:
+    def _follow_move(self, cycle: Cycle, profit: Gain, book: ModeTotals | None) -> None:
         """Set a published gain against the first window that lies wholly after it."""
         if self._move is not None and (wait := cycle.time - self._move[0]) >= self._window:
             promise, self._move = self._move[1], None

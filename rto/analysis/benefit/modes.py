@@ -6,9 +6,9 @@ from enum import Enum
 from itertools import combinations
 from typing import Protocol
 
-from rto.cycle.records import Cycle
 from rto.errors import CaseError
-from rto.plant.times import parse_time
+from rto.quantities.times import parse_time
+from rto.records.cycle import Cycle
 
 EARLIEST, LATEST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 OPEN, CLOSED = "open loop", "closed loop"

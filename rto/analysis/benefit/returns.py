@@ -10,11 +10,11 @@ import numpy as np
 
 from rto.analysis.benefit.bootstrap import Resampled, interval, resample
 from rto.analysis.benefit.index import index_of
-from rto.analysis.benefit.ledger import Ledger, ModeBook
-from rto.analysis.benefit.results import Mode, Return
-from rto.case.units import CURRENCIES, SIGNS, duration
+from rto.analysis.benefit.ledger import Ledger, ModeTotals
 from rto.errors import CaseError
-from rto.model.passes import Vector
+from rto.quantities.arrays import Vector
+from rto.quantities.units import CURRENCIES, SIGNS, duration
+from rto.records.benefit import Mode, Return
 
 TREND_POINTS = 300
 _MONEY = "|".join(map(re.escape, [*CURRENCIES.split(), *SIGNS]))
@@ -65,7 +65,7 @@ def _index(best: Vector, shortfall: Vector) -> float | None:
     return index_of(float(best.sum()), float(shortfall.sum()), float(np.abs(best).sum()))
 
 
-def _score(book: ModeBook, ledger: Ledger, seed: list[int]) -> Score:
+def _score(book: ModeTotals, ledger: Ledger, seed: list[int]) -> Score:
     inside, confidence = np.array(book.inside) > 0, ledger.table.confidence
     times, best, shortfall = np.array(book.times), np.array(book.best), np.array(book.shortfall)
     excluded = int((~inside).sum())

@@ -7,7 +7,7 @@ from itertools import groupby
 import sqlalchemy as sa
 
 from rto.case.load import Case
-from rto.cycle.records import Cycle
+from rto.records.cycle import Cycle
 from rto.store import tables
 from rto.store.database import Store
 

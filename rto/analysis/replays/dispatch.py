@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Protocol
 
 from rto.analysis.replays.worker import Runner, Solved, Task
 from rto.case.load import Case
-from rto.cycle.records import Cycle, Memory
 from rto.plant.interface import Source
+from rto.records.cycle import Cycle
+from rto.records.outcome import Memory
 
 if TYPE_CHECKING:
     from rto.analysis.replays.journal import Journal

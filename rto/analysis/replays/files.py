@@ -1,7 +1,6 @@
 """A replay's table as CSV, Parquet or xlsx, written row by row and put in place whole."""
 
 import csv
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from datetime import datetime
@@ -13,6 +12,7 @@ from typing import IO, Any
 from rto.analysis.frames import COLUMNS
 from rto.analysis.replays.journal import writing
 from rto.errors import CaseError, missing_extra
+from rto.files import clear_drafts, write_whole
 
 SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 BATCH = 1000  # rows
@@ -49,19 +49,11 @@ class Output:
                 )
 
     def write(self, columns: list[str], rows: Rows) -> None:
-        # One name will do, as the journal's lock admits one writer; it also clears what a killed one left.
-        draft = self.path.with_name(f".{self.path.name}.rto-draft")
         with writing(self.path):
-            try:
-                draft.unlink(missing_ok=True)
-                with draft.open("xb") as file:
-                    self._write(file, columns, rows)
-                    file.flush()
-                    os.fsync(file.fileno())
+            clear_drafts(self.path)  # the journal's lock admits one writer
+            with write_whole(self.path) as file:
+                self._write(file, columns, rows)
                 self._check_replaceable()  # hours may have passed
-                draft.replace(self.path)
-            finally:
-                draft.unlink(missing_ok=True)
 
     def _check_replaceable(self) -> None:
         if self._overwrite or not self.path.exists():

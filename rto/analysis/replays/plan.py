@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 
 from rto.analysis.replays.dispatch import Pool, Serial, in_order
 from rto.case.load import Case, load_case
-from rto.case.units import duration
 from rto.cycle.decide import Standing, decide
-from rto.cycle.records import Cycle, Memory
 from rto.errors import CaseError
 from rto.plant.interface import Source
 from rto.plant.source import CaseSource
-from rto.plant.times import parse_time
+from rto.quantities.times import parse_time
+from rto.quantities.units import duration
+from rto.records.cycle import Cycle
+from rto.records.outcome import Memory
 
 if TYPE_CHECKING:
     import pandas as pd

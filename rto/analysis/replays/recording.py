@@ -14,9 +14,10 @@ from rto.analysis.replays.plan import Replay
 from rto.analysis.replays.worker import Job, Task
 from rto.case.fingerprint import model_files
 from rto.case.load import Case
-from rto.cycle.records import Cycle, Memory, Stop
 from rto.errors import CaseError, DataError
 from rto.plant.source import CaseSource
+from rto.records.cycle import Cycle, Stop
+from rto.records.outcome import Memory
 
 
 class Recording:

@@ -11,11 +11,12 @@ from rto.case.bundled import bundled_cases
 from rto.case.load import Case, build_case
 from rto.case.schema import CaseFile
 from rto.case.secrets import MASK
-from rto.cycle.acquire import Window, acquire
 from rto.cycle.manager import compute_window
-from rto.cycle.records import Cycle, Memory
 from rto.errors import CaseError, DataError
+from rto.plant.acquire import acquire
 from rto.plant.interface import Source
+from rto.records.cycle import Cycle
+from rto.records.outcome import Memory, Window
 
 
 @dataclass(frozen=True)

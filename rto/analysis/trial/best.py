@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from rto.case.load import Case
-from rto.cycle.solve import solve_task
+from rto.cycle.solving.solve import solve_task
+from rto.model.programme import Interval, Task
 from rto.simulated import Scenario
 from rto.solvers.goals import Economic
-from rto.solvers.programme import Interval, Task
 
 
 class Best:

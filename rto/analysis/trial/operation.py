@@ -7,13 +7,14 @@ from datetime import timedelta
 from rto.analysis.benefit.index import TOLERANCE
 from rto.analysis.benefit.ledger import Moments
 from rto.analysis.trial.best import Best
-from rto.analysis.trial.layers import Operator, Supervisor
-from rto.analysis.trial.panel import Panel, ranges
-from rto.analysis.trial.settings import lay_out, scored_ranges
 from rto.case.load import Case
-from rto.cycle.manager import Outcome, compute_cycle
-from rto.cycle.records import Memory
+from rto.cycle.manager import compute_window
+from rto.plant.acquire import acquire
+from rto.records.outcome import Memory, Outcome
 from rto.simulated import Scenario, SimulatedPlant
+from rto.simulated.control.layers import Operator, Supervisor
+from rto.simulated.control.panel import Panel, ranges
+from rto.simulated.control.settings import lay_out, scored_ranges
 
 MODES = ("regulatory", "supervisory", "optimisation")
 GOLDEN = (5**0.5 - 1) / 2
@@ -60,7 +61,9 @@ class Operation:
         self._cycle()  # on the window at rest before the start; it is not scored
 
     def _cycle(self) -> Outcome:
-        outcome = compute_cycle(self._case, self._plant, self._plant.now(), self._memory)
+        outcome = compute_window(
+            self._case, acquire(self._case, self._plant, self._plant.now()), self._memory
+        )
         self._memory = outcome.memory
         self._layer.told(outcome.cycle)
         return outcome

@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from rto.analysis.trial.operation import MODES
-from rto.analysis.trial.scores import Book, Mode, Trial
-from rto.analysis.trial.settings import lay_out
+from rto.analysis.trial.scores import Scorecard
 from rto.analysis.trial.workers import legs
 from rto.case.load import Case, load_case, naming
-from rto.cycle.manager import Outcome
 from rto.errors import CaseError, StoreError
+from rto.records.outcome import Outcome
+from rto.records.trial import Mode, Trial
 from rto.simulated import Scenario, load_scenario
+from rto.simulated.control.settings import lay_out
 from rto.store import Store
 from rto.store.connect import store_url
 
@@ -58,7 +59,7 @@ def trial(
     plans = {mode: replace(plan, start=plan.start + i * apart) for i, mode in enumerate(MODES)}
     table = case.economics
     senses = (1.0 if table.profit not in (None, table.objective) else table.sense), table.sense
-    books = {mode: Book(plans[mode].start, senses) for mode in MODES}
+    books = {mode: Scorecard(plans[mode].start, senses) for mode in MODES}
     with ExitStack() as stack:
         database = None if store is None else stack.enter_context(_other_store(case, store))
         running = legs(case, plans, count, cycle, parallel)
@@ -120,7 +121,7 @@ def _marked(outcome: Outcome, mode: str) -> Outcome:
     )
 
 
-def _warnings(books: Mapping[str, Book], modes: Mapping[str, Mode]) -> list[str]:
+def _warnings(books: Mapping[str, Scorecard], modes: Mapping[str, Mode]) -> list[str]:
     first, found = books[MODES[0]], []
     if lost := len(first.cycles) - len(first.best):
         found.append(

@@ -2,59 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
 from rto.analysis.benefit.index import beyond_limits, index_of, performance_index, profit_of
 from rto.analysis.trial.operation import Leg, Tally
-from rto.cycle.records import Cycle
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A true value over the trial, in the model's unit."""
-
-    unit: str
-    mean: float
-    std: float
-    violation_share: float
-
-
-@dataclass(frozen=True)
-class Mode:
-    """One mode's scores; docs/trial.md describes each. None where a figure is undefined."""
-
-    index: float | None
-    true_index: float | None
-    violation_share: float
-    index_error: float | None
-    true_objective_index: float | None
-    true_profit: float | None
-    recovered: float | None
-    excluded_share: float | None
-    cycles: dict[str, int]
-    variables: dict[str, Variable]
-    period: str
-
-
-@dataclass(frozen=True)
-class Trial:
-    case: str
-    scenario: str | None
-    seed: int
-    days: float
-    profit: str
-    unit: str
-    true_best_profit: float | None
-    modes: dict[str, Mode]
-    warnings: list[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The trial as `--json` prints it."""
-        return asdict(self)
+from rto.records.cycle import Cycle
+from rto.records.trial import Mode, Variable
 
 
 def true_index(earned: Sequence[float], best: Sequence[float], sense: float) -> float | None:
@@ -63,7 +19,7 @@ def true_index(earned: Sequence[float], best: Sequence[float], sense: float) -> 
 
 
 @dataclass
-class Book:
+class Scorecard:
     """What is kept of one mode's legs. `senses` are those of the profit and the objective."""
 
     start: datetime
@@ -84,7 +40,7 @@ class Book:
         earned, best = ([pair[column] for pair in pairs] for pairs in (self.earned, self.best))
         return true_index(earned, best, self.senses[column])
 
-    def close(self, baseline: "Book", units: dict[str, str]) -> Mode:
+    def close(self, baseline: "Scorecard", units: dict[str, str]) -> Mode:
         tally, index, true, base = (
             self.tally,
             performance_index(self.cycles),

@@ -11,7 +11,7 @@ from rto.analysis.replays.processes import Processes
 from rto.analysis.replays.worker import Job, Task
 from rto.analysis.trial.operation import Leg, Operation
 from rto.case.load import Case
-from rto.cycle.acquire import Window
+from rto.records.outcome import Window
 from rto.simulated import Scenario
 from rto.simulated.scenario import build_scenario
 from rto.simulated.schema import ScenarioFile

@@ -11,13 +11,14 @@ from rto.case.load import Case
 from rto.cycle.adapt.history import Point, pack, simulate, unpack
 from rto.cycle.adapt.modified import Modified, Modifier
 from rto.cycle.adapt.regression import Residual
-from rto.cycle.limits import merge, read_limits
-from rto.cycle.linear import as_vector, closed_slopes, half_ranges, precision
-from rto.cycle.readings import Readings
-from rto.cycle.reconcile import Fit, parameters_of
-from rto.cycle.records import Adaptation, Memory, Stop
+from rto.cycle.optimise.limits import merge, read_limits
+from rto.cycle.reconcile.stage import Fit, parameters_of
+from rto.cycle.solving.linear import as_vector, closed_slopes, half_ranges, precision
+from rto.cycle.treat.readings import Readings
 from rto.errors import ModelError
-from rto.model.passes import Matrix
+from rto.quantities.arrays import Matrix
+from rto.records.cycle import Adaptation, Stop
+from rto.records.outcome import Memory
 
 MISMATCH = 0.3  # the mismatch expected at first, as a share of an output's change over the decisions' ranges
 DRIFT = 0.15  # how far a residual is taken to wander from one steady state to the next, in a reading's sigmas

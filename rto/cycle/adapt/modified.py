@@ -7,7 +7,8 @@ import numpy as np
 from rto.case.formula import Formula
 from rto.cycle.adapt.regression import Residual
 from rto.errors import ModelError
-from rto.model.passes import Indices, Matrix, Passes, Vector
+from rto.model.passes import Passes
+from rto.quantities.arrays import Indices, Matrix, Vector
 
 
 @dataclass(frozen=True)

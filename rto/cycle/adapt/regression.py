@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from rto.model.passes import Matrix, Vector
+from rto.quantities.arrays import Matrix, Vector
 
 AMPLITUDES = 2.0 ** np.arange(-4, 7)  # times the expected size of the mismatch
 LENGTHS = (0.5, 1.0, 2.0)

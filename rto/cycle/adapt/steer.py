@@ -8,17 +8,17 @@ import numpy as np
 from rto.case.formula import Formula
 from rto.case.load import Case
 from rto.cycle.adapt.learn import Adapted
-from rto.cycle.limits import broken, merge
-from rto.cycle.optimise import Optimum, optimise
-from rto.cycle.readings import Readings
-from rto.cycle.reconcile import Fit
-from rto.cycle.records import Memory
-from rto.cycle.sensitivity import assess
+from rto.cycle.optimise.limits import broken, merge
+from rto.cycle.optimise.sensitivity import assess
+from rto.cycle.optimise.stage import Optimum, optimise
+from rto.cycle.reconcile.stage import Fit
+from rto.cycle.treat.readings import Readings
 from rto.cycle.validate import validate
 from rto.errors import ModelError
 from rto.model.converge import converge
-from rto.model.passes import Matrix, Vector
-from rto.solvers.programme import UNBOUNDED
+from rto.model.programme import UNBOUNDED
+from rto.quantities.arrays import Matrix, Vector
+from rto.records.outcome import Memory
 
 LEAST_LESSON = 0.1  # the share of the gradients' variance that a probe must remove, beyond the plain move
 UNEXPLORED = 0.3  # one that removes this share is made whatever it costs

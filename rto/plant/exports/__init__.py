@@ -8,7 +8,7 @@ from rto.errors import DataError
 from rto.plant.exports.options import ExportOptions
 
 if TYPE_CHECKING:
-    from rto.plant.exports.record import Export
+    from rto.records.export import Export
 
 __all__ = ["ExportOptions", "read_export"]
 

@@ -14,7 +14,7 @@ from rto.errors import DataError
 from rto.plant.exports.cells import FULL_WIDTH, NULLS, TRUTH, shown
 from rto.plant.exports.grid import Rows, as_text, labels
 from rto.plant.exports.options import setting
-from rto.plant.samples import Fault
+from rto.records.samples import Fault
 
 PLACEHOLDER = 1e29  # and above: 1E+30, the largest float32 and the like
 BOOLEAN = 255  # stands in for a fault until it is known whether the tag holds only True and False

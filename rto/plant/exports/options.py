@@ -4,11 +4,11 @@ import re
 import string
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, available_timezones
+from datetime import datetime, timedelta, tzinfo
 
-from rto.case.units import duration
-from rto.errors import CaseError, suggest
+from rto.errors import CaseError
+from rto.quantities.times import time_zone
+from rto.quantities.units import duration
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 _CHOICES = {"dates": ("day-first", "month-first"), "layout": ("wide", "long", "pairs"), "decimal": (".", ",")}
@@ -50,15 +50,7 @@ class ExportOptions:
 
     def zone(self) -> tzinfo:
         """The zone of times that carry none."""
-        if self.timezone is None or self.timezone.upper() in ("UTC", "Z"):
-            return UTC
-        if fixed := re.fullmatch(r"(?:UTC)?([+-])([01]?\d)(?::?([0-5]\d))?", self.timezone):
-            return timezone(int(fixed[1] + "1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
-        try:
-            return ZoneInfo(self.timezone)
-        except (KeyError, ValueError, OSError):
-            hint = suggest(self.timezone, available_timezones())
-            raise CaseError(f'timezone "{self.timezone}" is not known{hint}') from None
+        return time_zone(self.timezone)
 
     def step(self) -> timedelta | None:
         """`interval` as a length of time."""

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rto.errors import DataError
+from rto.files import decode
 from rto.plant.exports.options import setting
-from rto.plant.text import decode
 
 PIECE = 8_000_000  # bytes parsed at once: status text slows down only its own column of its own piece
 

@@ -16,10 +16,10 @@ from rto.plant.exports.grid import Grid, Mask, Rows, labels, note
 from rto.plant.exports.header import find_header
 from rto.plant.exports.layout import VALUE_TITLE, Channel, Columns, Layout, find_layout
 from rto.plant.exports.options import ExportOptions, setting
-from rto.plant.exports.record import Export
 from rto.plant.exports.series import Timeline
 from rto.plant.exports.timing import Timing, find_times
-from rto.plant.samples import Fault, Samples
+from rto.records.export import Export
+from rto.records.samples import Fault, Samples
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel file; save it as xlsx or CSV",

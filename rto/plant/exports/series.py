@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from rto.plant.exports.grid import Rows
 from rto.plant.exports.numbers import BOOLEAN
 from rto.plant.exports.times import Times
-from rto.plant.samples import Fault, Samples
+from rto.records.samples import Fault, Samples
 
 
 class Timeline:

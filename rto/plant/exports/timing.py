@@ -18,7 +18,7 @@ from rto.plant.exports.layout import Layout
 from rto.plant.exports.options import ExportOptions, setting
 from rto.plant.exports.times import NEVER, Stamps, Times, read_times
 from rto.plant.exports.zones import to_utc
-from rto.plant.samples import Fault
+from rto.records.samples import Fault
 
 Clock = tuple[int, ...]
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from math import nan
 
 from rto.plant.opcua.history import Point
-from rto.plant.samples import Fault
+from rto.records.samples import Fault
 
 _INSTANT = timedelta(microseconds=1)
 MAX_SAMPLES = 100_000  # of one tag

@@ -10,8 +10,8 @@ from rto.errors import DataError
 from rto.plant.exports.numbers import PLACEHOLDER
 from rto.plant.interface import PlantDown
 from rto.plant.opcua.session import Session, content, is_good, number, stamp, status
-from rto.plant.samples import Fault, Samples
-from rto.plant.times import to_numpy
+from rto.quantities.times import to_numpy
+from rto.records.samples import Fault, Samples
 
 MAX_VALUES = 1_000_000  # of one node in one read
 MAX_PAGES = 10_000

@@ -9,15 +9,15 @@ from pathlib import Path
 from asyncua import ua
 
 from rto.case.plant_tables import ExtraSource, SourceTable
-from rto.case.units import spell_duration
 from rto.errors import CaseError, DataError, RtoError
 from rto.plant.interface import BufferFilling, PlantDown
 from rto.plant.opcua import history
 from rto.plant.opcua.buffer import MAX_SAMPLES, Buffer
 from rto.plant.opcua.link import PATIENCE, Link
 from rto.plant.opcua.session import Session, content, stamp
-from rto.plant.samples import Samples
-from rto.plant.times import to_numpy
+from rto.quantities.times import to_numpy
+from rto.quantities.units import spell_duration
+from rto.records.samples import Samples
 
 _SECOND = timedelta(seconds=1)
 

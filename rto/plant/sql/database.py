@@ -13,28 +13,35 @@ import sqlalchemy as sa
 
 from rto.case.plant_tables import OpcAccess
 from rto.case.secrets import redact
-from rto.errors import CaseError, DataError, StoreError, missing_extra
+from rto.errors import CaseError, DataError, missing_extra
 from rto.plant.interface import PlantDown
-from rto.store.connect import store_url
 
 _WRONG_SETTING = re.compile(
     "authentication failed|no password supplied|does not exist|no such (table|column)|not a database"
 )
 
 
+def _parse(text: str, folder: Path) -> sa.URL:
+    """The URL of any SQLAlchemy dialect, with a relative SQLite path taken from `folder`."""
+    try:
+        url = sa.make_url(text)
+        if "@" in (url.host or "") or (url.password and text.count("@") > 1):  # the rest of a password
+            raise ValueError
+    except (sa.exc.ArgumentError, ValueError):
+        raise CaseError(
+            'url is neither "opc.tcp://host:4840" nor a database URL like "postgresql://host/name"; '
+            "write an @ in a password as %40"
+        ) from None
+    if url.drivername.partition("+")[0] == "sqlite" and url.database not in (None, "", ":memory:"):
+        return url.set(database=str(folder / Path(str(url.database).replace("\\", "/")).expanduser()))
+    return url
+
+
 class Database:
     """Each job has a connection of its own: none is left open between cycles, so none goes stale."""
 
     def __init__(self, access: OpcAccess, folder: Path) -> None:
-        try:
-            url = store_url(access.url or "", folder.absolute())
-            if "@" in (url.host or ""):  # the rest of a password
-                raise StoreError
-        except StoreError:
-            raise CaseError(
-                'url is neither "opc.tcp://host:4840" nor a database URL like "postgresql://host/name"; '
-                "write an @ in a password as %40"
-            ) from None
+        url = _parse(access.url or "", folder.absolute())
         if url.drivername in ("postgresql", "postgres"):
             url = url.set(drivername="postgresql+psycopg")
         self._backend, self._timeout = url.get_backend_name(), access.timeout.total_seconds()

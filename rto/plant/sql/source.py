@@ -19,11 +19,11 @@ from rto.plant.exports.cells import shown
 from rto.plant.exports.grid import labels
 from rto.plant.exports.series import Timeline
 from rto.plant.interface import PlantDown
-from rto.plant.samples import Fault, Samples
 from rto.plant.sql.clock import Condition, bound
 from rto.plant.sql.database import Database
 from rto.plant.sql.shape import Shape, find_shape, named
-from rto.plant.times import to_numpy
+from rto.quantities.times import to_numpy
+from rto.records.samples import Fault, Samples
 
 MAX_CELLS = 20_000_000  # in one window
 EARLIER = 3  # rows, so that a blank or a second value at the same time is seen for what it is

@@ -19,10 +19,10 @@ def compiler(tmp_path, monkeypatch):
     def choose(name):
         monkeypatch.setenv("RTO_CACHE", str(tmp_path / "cache"))
         monkeypatch.setenv("RTO_COMPILER", str(name))
-        native._workshop.cache_clear()
+        native._compiler_queue.cache_clear()
 
     yield choose
-    native._workshop.cache_clear()
+    native._compiler_queue.cache_clear()
 
 
 def square_root():
@@ -86,7 +86,7 @@ def test_nothing_waits_for_the_compiler_and_it_ends_with_the_process(compiler, t
     compiler(script(tmp_path / "slow", "sleep 600"))
     function = square_root()
     assert [function(4.0)[0][0] for _ in range(2 * HOT)] == [2.0] * 2 * HOT
-    process = (workshop := native._workshop())._job[0]
+    process = (compiler_queue := native._compiler_queue())._job[0]
     assert process.poll() is None
-    workshop._finish(stop=True)
-    assert process.poll() is not None and not list(workshop.folder.iterdir())
+    compiler_queue._finish(stop=True)
+    assert process.poll() is not None and not list(compiler_queue.folder.iterdir())

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import rto
-from rto.analysis.trial.panel import Panel
 from rto.analysis.trial.scores import true_index
-from rto.analysis.trial.settings import lay_out
 from rto.simulated import SimulatedPlant
+from rto.simulated.control.panel import Panel
+from rto.simulated.control.settings import lay_out
 
 MODEL = """
 from rto import Model

@@ -5,10 +5,9 @@ import pandas as pd
 import pytest
 
 import rto
-from rto.cycle.acquire import Window
 from rto.cycle.manager import compute_window
-from rto.cycle.records import Memory
-from rto.plant.samples import Samples
+from rto.records.outcome import Memory, Window
+from rto.records.samples import Samples
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import rto
 from rto.cycle.adapt import adapt, parameters_fixed
 from rto.cycle.adapt.regression import Residual
 from rto.cycle.manager import compute_window
-from rto.cycle.reconcile import reconcile
-from rto.cycle.treat import treat
+from rto.cycle.reconcile.stage import reconcile
+from rto.cycle.treat.stage import treat
 from rto.store import Store
 
 OBJECTIVE = 'maximise = "profit"'

@@ -7,7 +7,7 @@ import pytest
 
 import rto
 from rto.cycle import manager
-from rto.cycle.optimise import optimise
+from rto.cycle.optimise.stage import optimise
 from rto.solvers import SOLVERS
 
 

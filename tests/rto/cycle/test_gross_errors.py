@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import rto
-from rto.cycle.fitting import fit_goal
-from rto.cycle.gross_errors import statistics_of
-from rto.cycle.reconcile import reconcile
-from rto.cycle.records import Memory
-from rto.cycle.treat import treat
+from rto.cycle.reconcile.fitting import fit_goal
+from rto.cycle.reconcile.gross_errors import statistics_of
+from rto.cycle.reconcile.stage import reconcile
+from rto.cycle.treat.stage import treat
+from rto.records.outcome import Memory
 
 BYPASS = [([1], [2, 3]), ([2], [4]), ([3], [5]), ([4, 5], [6])]
 READ = dict(enumerate([101.91, 64.45, 34.65, 64.20, 36.44, 98.88], 1))

@@ -1,12 +1,12 @@
 import pytest
 
 import rto
-from rto.cycle.acquire import acquire
 from rto.cycle.manager import compute_window
-from rto.cycle.prediction import moved
-from rto.cycle.records import Memory
-from rto.cycle.treat import treat
+from rto.cycle.solving.prediction import moved
+from rto.cycle.treat.stage import treat
+from rto.plant.acquire import acquire
 from rto.plant.source import CaseSource
+from rto.records.outcome import Memory
 
 
 def last_window(folder):

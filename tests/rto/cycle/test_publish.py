@@ -5,8 +5,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 import rto
-from rto.cycle.manager import compute_cycle
-from rto.cycle.publish import publish
+from rto.cycle.manager import compute_window
+from rto.live.publish import publish
+from rto.plant.acquire import acquire
 from rto.plant.interface import PlantDown
 from rto.plant.source import CaseSource
 from rto.store import Store
@@ -32,7 +33,9 @@ def published(folder, controller, live=True, end=END):
     case = rto.load_case(folder)
     with CaseSource(case) as source, Store(case) as store:
         source.parts[None].live = live
-        cycle = publish(case, compute_cycle(case, source, end, store.memory()), store, source, controller)
+        cycle = publish(
+            case, compute_window(case, acquire(case, source, end), store.memory()), store, source, controller
+        )
         assert list(store.cycles(1)) == [cycle]
         return cycle
 

@@ -5,8 +5,8 @@ from scipy import signal, stats
 import rto
 from rto.case.schema import TagTable
 from rto.case.tags import Tag
-from rto.cycle.readings import Reading
-from rto.cycle.steady import judge
+from rto.cycle.detect import judge
+from rto.cycle.treat.readings import Reading
 
 
 def figures(values, significance=0.05 / 3, **keys):

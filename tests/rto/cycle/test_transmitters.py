@@ -3,8 +3,8 @@ import pytest
 from scipy import signal
 
 import rto
-from rto.cycle.steady import r_statistic
-from rto.cycle.transmitters import frozen, spikes
+from rto.cycle.detect import r_statistic
+from rto.cycle.treat.transmitters import frozen, spikes
 
 
 def test_a_spike_is_a_bad_sample_unless_that_is_turned_off(write_case, history_frame):

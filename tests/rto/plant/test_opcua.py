@@ -13,7 +13,7 @@ import pytest
 import rto
 from rto.case.plant_tables import ExtraSource, PublishTable, SourceTable
 from rto.plant.interface import PlantDown
-from rto.plant.samples import Fault
+from rto.records.samples import Fault
 
 ua = pytest.importorskip("asyncua.ua")
 from rto.plant.opcua import OpcController, OpcSource  # noqa: E402

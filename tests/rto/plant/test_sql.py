@@ -10,11 +10,12 @@ import pytest
 import sqlalchemy as sa
 
 import rto
-from rto.case.plant_tables import SourceTable
+from rto.case.plant_tables import ExtraSource, SourceTable
 from rto.plant.interface import PlantDown
-from rto.plant.samples import Fault
 from rto.plant.sql import SqlSource
-from rto.plant.times import from_numpy
+from rto.plant.sql.database import Database
+from rto.quantities.times import from_numpy
+from rto.records.samples import Fault
 
 T0 = datetime(2026, 3, 1, 23, 0, tzinfo=UTC)  # so that windows cross midnight
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -250,3 +251,9 @@ def test_a_run_outlives_a_restart_and_shows_no_password(pg, postgres, write_case
     with pytest.raises(rto.DataError, match="authentication failed") as wrong:
         pg.source(password=f"not-{postgres.password}").span()
     assert postgres.password not in f"{error.value}{wrong.value}{down.out}{down.err}{caplog.text}"
+
+
+@pytest.mark.parametrize("url", ["mssql+pymssql://127.0.0.1:1/plant", "oracle+oracledb://127.0.0.1:1/plant"])
+def test_a_historian_may_be_of_any_dialect(url, tmp_path):
+    database = Database(ExtraSource(url=url), tmp_path)
+    assert database.name == f"{url.partition('+')[0]}://127.0.0.1/plant"

@@ -154,6 +154,7 @@ def test_commands(tmp_path, monkeypatch):
         run("predict s.json lab.csv")
 
 
+@pytest.mark.public_data
 @pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public plant data are absent")
 def test_auto_beats_the_best_baseline_on_the_tower():
     test = fit_sensor(read_export(PUBLIC / "openmv" / "distillation-tower.csv"), "VapourPressure").test

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 
 import rto
+from rto.case.sensors.gds import enriching_fraction, reweigh, section_ratio, stripping_fraction
 from rto.sensors import GDSEnriching, GDSStripping, load_sensor
-from rto.sensors.gds import enriching_fraction, reweigh, section_ratio, stripping_fraction
 from rto.sensors.gds_components import Lump
 
 KEYS = {"light": "butane", "heavy": "pentane"}

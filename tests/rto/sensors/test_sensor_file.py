@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from rto import CaseError, DataError, read_export
+from rto.case.sensors.align import Timing, align, ticks
+from rto.case.sensors.inputs import Input, parse_input
+from rto.case.sensors.predictors import Linear
 from rto.sensors import Sensor, load_sensor
-from rto.sensors.align import Timing, align, ticks
-from rto.sensors.inputs import Input, parse_input
-from rto.sensors.predictors import Linear
 
 SENSOR = Sensor(
     target="y",

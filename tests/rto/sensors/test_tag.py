@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import rto
-from rto.scheduler.case_watch import CaseWatch
-from rto.scheduler.stopping import Stopping
+from rto.live.case_watch import CaseWatch
 from rto.sensors import Sensor
+from rto.stopping import Stopping
 from rto.store import Store
 from rto.store.loop_state import latest_result
 

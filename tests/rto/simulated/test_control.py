@@ -3,7 +3,7 @@
 import pytest
 
 from rto import SimulatedPlant
-from rto.simulated.control import ControlLayer
+from rto.simulated.control.served import ControlLayer
 
 
 def test_the_layer_reaches_a_linked_output_within_its_limit_and_rests_with_the_switch(write_case):

@@ -8,10 +8,10 @@ import pytest
 
 import rto
 from rto import CaseError, DataError, ModelError, SimulatedPlant
-from rto.cycle.acquire import acquire
 from rto.cycle.manager import compute_window
-from rto.cycle.records import Memory
-from rto.plant.samples import Fault
+from rto.plant.acquire import acquire
+from rto.records.outcome import Memory
+from rto.records.samples import Fault
 
 MIN, HOUR = timedelta(minutes=1), timedelta(hours=1)
 QUIET = {"FI-101": {"noise": 0.0}, "FI-102": {"noise": 0.0}}

@@ -7,9 +7,9 @@ import pytest
 
 from rto import Model, ModelError
 from rto.model.passes import Passes
+from rto.model.programme import Method, Programme, Task
 from rto.solvers import SOLVERS, Options, solve
 from rto.solvers.goals import Economic
-from rto.solvers.programme import Method, Programme, Task
 
 
 @pytest.fixture(params=SOLVERS)

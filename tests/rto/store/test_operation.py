@@ -10,9 +10,11 @@ from postgres_server import free_port
 
 import rto
 from rto import CaseError, StoreError
-from rto.cycle.manager import compute_cycle
-from rto.cycle.records import Memory, SolveStats, Stop
+from rto.cycle.manager import compute_window
+from rto.plant.acquire import acquire
 from rto.plant.source import CaseSource
+from rto.records.cycle import SolveStats, Stop
+from rto.records.outcome import Memory
 from rto.store import Store, lock
 from rto.store.lock import CaseLock, LockTaken
 from rto.store.retention import prune
@@ -23,7 +25,7 @@ SQLITE_ONLY = pytest.mark.parametrize("url", ["sqlite:///rto.db"])
 def computed(folder):
     case = rto.load_case(folder)
     with CaseSource(case) as source:
-        return case, compute_cycle(case, source, source.now(), Memory())
+        return case, compute_window(case, acquire(case, source, source.now()), Memory())
 
 
 def test_odd_characters_and_nan_lose_no_cycle(write_case):

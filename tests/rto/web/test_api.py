@@ -7,9 +7,11 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import rto
-from rto.cycle.manager import compute_cycle
-from rto.cycle.records import LabResult, Memory, SensorReport, Stop, WriteBack
+from rto.cycle.manager import compute_window
+from rto.plant.acquire import acquire
 from rto.plant.source import CaseSource
+from rto.records.cycle import LabResult, SensorReport, Stop, WriteBack
+from rto.records.outcome import Memory
 from rto.store import Store
 from rto.store.loop_state import LoopState, save_state
 from rto.web import queries
@@ -19,7 +21,7 @@ LOOP = "/api/v1/cases/loop"
 
 def outcome_of(case):
     with CaseSource(case) as source:
-        return compute_cycle(case, source, source.now(), Memory())
+        return compute_window(case, acquire(case, source, source.now()), Memory())
 
 
 def test_the_overview_is_in_the_tags_units(write_case, console):

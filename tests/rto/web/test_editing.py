@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 
 import rto
 from rto.web import editing, forms
-from rto.web.served import Served
+from rto.web.cases import ServedCase
 
 LIMIT = ("limits", "recycle_out", "max")
 
 
 def serve(case):
-    return Served(rto.load_case(case), "key")
+    return ServedCase(rto.load_case(case), "key")
 
 
 def propose(served, edits):

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from rto.cycle.records import Cycle, Gain
+from rto.records.cycle import Cycle, Gain
 
 START = datetime(2026, 3, 1, tzinfo=UTC)
 
@@ -29,9 +29,7 @@ def made():
 def store_cycles():
     """Put cycles into a case's database."""
     import rto
-    from rto.cycle.acquire import Window
-    from rto.cycle.manager import Outcome
-    from rto.cycle.records import Memory
+    from rto.records.outcome import Memory, Outcome, Window
     from rto.store.database import Store
 
     def save(folder, cycles):

@@ -5,7 +5,7 @@ import pytest
 
 import rto
 from rto.analysis.benefit.index import performance_index
-from rto.cycle.records import Adaptation, Gain, Limit, TagReport, WriteBack
+from rto.records.cycle import Adaptation, Gain, Limit, TagReport, WriteBack
 
 TWO = {"before": "/2026-03-03", "after": "2026-03-03/"}  # 48 hours, then the rest
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from rto.cycle.records import TagReport
+from rto.records.cycle import TagReport
 
 HOSTILE = "</script><img src=x onerror=alert(1)>[bold]\x1b[2J'\""
 

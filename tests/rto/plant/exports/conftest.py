@@ -26,7 +26,7 @@ def read(tmp_path):
 @pytest.fixture
 def values(read):
     """Each tag's values in time order, with the name of the fault in place of a bad one."""
-    from rto.plant.samples import Fault
+    from rto.records.samples import Fault
 
     def values(content, **options):
         return {

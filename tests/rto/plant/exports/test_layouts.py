@@ -180,6 +180,7 @@ def test_options_need_no_pandas():
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
+@pytest.mark.public_data
 @pytest.mark.parametrize(
     ("name", "reference"),
     [

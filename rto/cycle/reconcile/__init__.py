@@ -1,0 +1,1 @@
+"""Stage 4: fitting the model to the readings."""

@@ -1,0 +1,1 @@
+"""What the two problems share: solving, linearising and warm starts."""

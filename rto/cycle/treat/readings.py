@@ -1,0 +1,134 @@
+"""A treated window: each tag's value, and what the tags say together about each variable."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rto.case.tags import Tag
+from rto.quantities.arrays import Vector
+from rto.records.cycle import SensorReport, Stop, TagState
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One tag over the window, in its own unit.
+
+    Attributes:
+        mean: None if the tag is unusable; its last good value if it is held. `problem` says why.
+        moments: when each good sample was taken, from 0 at the window's start to 1 at its end.
+        shares: each good sample's share of the mean.
+        aside: it failed the test for gross errors, and stays out of the fit.
+    """
+
+    tag: Tag
+    mean: float | None
+    moments: Vector
+    values: Vector
+    shares: Vector
+    bad: dict[str, int] = field(default_factory=dict)
+    problem: str | None = None
+    aside: bool = False
+    sensor: SensorReport | None = None
+
+    @property
+    def state(self) -> TagState:
+        if self.problem is None:
+            return "good"
+        return "held" if self.mean is not None else "dropped" if self.tag.table.on_bad == "drop" else "bad"
+
+    @property
+    def variable(self) -> str:
+        return self.tag.table.variable or ""
+
+    @property
+    def value(self) -> float:
+        """The mean in the model's unit."""
+        assert self.mean is not None
+        return self.tag.to_model(self.mean)
+
+    @property
+    def sigma(self) -> float | None:
+        """What the fit divides its error by, in the model's unit.
+
+        A `weight` w stands for |mean| / sqrt(w).
+        """
+        table = self.tag.table
+        if self.mean is None or self.aside:
+            return None
+        if table.weight is not None:
+            return abs(self.tag.scale * self.mean) / table.weight**0.5
+        return None if table.sigma is None else abs(self.tag.scale) * table.sigma
+
+    @cached_property
+    def noise(self) -> float:
+        """The mean's standard uncertainty in the model's unit: the tag's `sigma`, or else from its
+        scatter.
+        """
+        if self.tag.table.sigma is not None:
+            return abs(self.tag.scale) * self.tag.table.sigma
+        fresh = self.values[np.append(True, np.diff(self.values) != 0)] if len(self.values) else self.values
+        if len(fresh) < 2:
+            return 0.0
+        level = fresh - fresh.mean()
+        rho = np.clip(level[1:] @ level[:-1] / (level @ level), 0, 0.9)
+        variance = level @ level / (len(fresh) - 1) / len(fresh) * (1 + rho) / (1 - rho)
+        return abs(self.tag.scale) * float(np.sqrt(variance))
+
+    def periods(self) -> list[Vector]:
+        """The samples in each third of the window."""
+        third = np.ceil(self.moments * 3 - 1e-9)
+        return [self.values[third == k] for k in (1, 2, 3)]
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Every signal by tag, and every limit set in the DCS by (tag, limited variable), in the model's unit."""
+
+    tags: dict[str, Reading]
+    limits: dict[tuple[str, str], float]
+    warnings: list[str] = field(default_factory=list)
+    stop: Stop | None = None
+    sensors: dict[str, Any] = field(default_factory=dict)  # for `Memory.sensors`
+
+    def meters(self) -> list[Reading]:
+        """The readings that give a value for a variable."""
+        return [reading for reading in self.tags.values() if reading.variable and reading.mean is not None]
+
+    def fitted(self) -> list[Reading]:
+        return [meter for meter in self.meters() if meter.sigma]
+
+    @property
+    def statistical(self) -> bool:
+        """Whether the fit's weights are true uncertainties, as its tests need."""
+        return all(meter.tag.table.sigma for meter in self.fitted())
+
+    def without(self, names: Collection[str]) -> "Readings":
+        return replace(self, tags=self.tags | {name: replace(self.tags[name], aside=True) for name in names})
+
+    def doubted(self) -> set[str]:
+        """The variables whose every meter is dropped or set aside."""
+        trusted = {meter.variable for meter in self.meters() if not meter.aside}
+        return {reading.variable for reading in self.tags.values() if reading.variable} - trusted
+
+    def shares(self) -> dict[str, dict[str, float]]:
+        """Each meter's share in its variable's measurement: by weight in the fit, or else equal."""
+        groups: dict[str, list[Reading]] = {}
+        for meter in self.meters():
+            groups.setdefault(meter.variable, []).append(meter)
+        shares = {}
+        for variable, meters in groups.items():
+            weights = {meter.tag.name: meter.sigma**-2 for meter in meters if meter.sigma}
+            weights = weights or {
+                meter.tag.name: 1.0 for meter in [m for m in meters if not m.aside] or meters
+            }
+            shares[variable] = {name: weight / sum(weights.values()) for name, weight in weights.items()}
+        return shares
+
+    def measured(self) -> dict[str, float]:
+        return {
+            variable: sum(share * self.tags[name].value for name, share in shares.items())
+            for variable, shares in self.shares().items()
+        }

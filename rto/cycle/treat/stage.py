@@ -1,0 +1,218 @@
+"""Stage 2: drop bad samples, judge what is left, and take each tag's value over the window."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from rto.case.load import Case
+from rto.case.tags import Tag
+from rto.cycle.treat.readings import Reading, Readings
+from rto.cycle.treat.transmitters import frozen, spikes
+from rto.quantities.arrays import Vector
+from rto.quantities.times import to_numpy
+from rto.quantities.units import spell_duration
+from rto.records.cycle import Stop
+from rto.records.outcome import Memory, Window
+from rto.records.samples import Fault, Samples
+
+MIN_PER_PERIOD = 2  # the t-test needs a variance from each third of the window
+CAUSES = np.array(["" if fault == Fault.NONE else fault.name.lower() for fault in Fault] + ["out of range"])
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The settings that treat a signal. `rto steady` has them without a case."""
+
+    window: timedelta
+    min_good: float
+    spikes: bool
+
+
+def treat(case: Case, window: Window, memory: Memory | None = None) -> Readings:
+    """Without a `memory`, a soft sensor's bias rests only on the results that the window holds."""
+    rules = Rules(case.window, case.settings.source.min_good, case.settings.steady.spikes)
+    tags = {name: read_signal(rules, tag, window) for name, tag in case.tags.items() if not tag.table.sensor}
+    states, notes = _add_sensors(case, rules, window, memory or Memory(), tags) if case.sensors else ({}, [])
+    tags = {name: tags[name] for name in case.tags}
+    limits = {key: _by_policy(_latest(tag, window), window) for key, tag in case.limit_tags.items()}
+    everything = [*tags.values(), *{r.tag.name: r for r in limits.values()}.values()]
+    problems = [f"{r.tag.name} {r.problem}" for r in everything if r.state == "bad"]
+    warnings = [
+        f"{r.tag.name} {r.problem}; it is {'left out' if r.mean is None else f'held at {r.mean:g}'}."
+        for r in everything
+        if r.state in ("dropped", "held")
+    ]
+    if not case.offline and not any(r.state == "good" and r.tag.table.steady_std for r in tags.values()):
+        problems = problems or ["No tag that shows whether the plant is steady is good"]
+    values = {key: r.value for key, r in limits.items() if r.mean is not None}
+    stop = Stop("bad_data", sentence(problems)) if problems else None
+    return Readings(tags, values, warnings + notes, stop, states)
+
+
+def _add_sensors(
+    case: Case, rules: Rules, window: Window, memory: Memory, tags: dict[str, Reading]
+) -> tuple[dict[str, Any], list[str]]:
+    """Add each soft sensor's reading to `tags`. Returns their next states, and their warnings."""
+    from rto.cycle.treat.soft_sensors import estimate
+
+    stuck = {name for name, reading in tags.items() if (reading.problem or "").startswith("is frozen")}
+    states, warnings = {}, []
+    for name, soft in case.sensors.items():
+        found = estimate(tag := case.tags[name], soft, window, memory.sensors.get(name, {}), stuck)
+        own = replace(window, samples={tag.column: found.samples})
+        reading = read_signal(rules, tag, own)
+        if found.problem:
+            reading = _by_policy(replace(reading, problem=found.problem), own)
+        tags[name], states[name] = replace(reading, sensor=found.report), found.state
+        warnings += found.warnings
+    return states, warnings
+
+
+def sentence(problems: list[str], most: int = 3) -> str:
+    """Several findings as one sentence for the operator."""
+    more = f"; and {len(problems) - most} more" if len(problems) > most else ""
+    return f"{'; '.join(problems[:most])}{more}."
+
+
+def _causes(tag: Tag, samples: Samples) -> np.ndarray:
+    """Why each sample is bad; empty for a good one."""
+    low, high = tag.table.valid or (-np.inf, np.inf)
+    return CAUSES[np.where((samples.values < low) | (samples.values > high), len(Fault), samples.faults)]
+
+
+def read_signal(rules: Rules, tag: Tag, window: Window) -> Reading:
+    if tag.table.latest:
+        return _by_policy(_latest(tag, window), window)
+    samples = window.samples[tag.column]
+    moments = (samples.times - to_numpy(window.start)) / np.timedelta64(rules.window)
+    causes = _causes(tag, samples)
+    if tag.table.max_age is None:
+        keep = moments > 0
+        reading = _sampled(rules, tag, moments[keep], samples.values[keep], causes[keep])
+    else:
+        keep = causes != "empty"
+        reading = _held(rules, tag, moments[keep], samples.values[keep], causes[keep])
+    if reading.problem is None and tag.table.weight is not None and reading.mean == 0:
+        reading = replace(reading, problem="reads zero, which its weight (eq. 17) divides by: use sigma")
+    return _by_policy(reading, window)
+
+
+def _by_policy(reading: Reading, window: Window) -> Reading:
+    """A reading with a problem loses its value, unless its tag may hold the last good one."""
+    tag = reading.tag
+    if reading.problem is None:
+        return reading
+    if tag.table.hold_for is None:
+        return replace(reading, mean=None)
+    samples = window.samples[tag.column]
+    good = samples[_causes(tag, samples) == ""]
+    if len(good) and reading.problem.startswith("is frozen"):  # good only up to its last change
+        changes = np.flatnonzero(good.values != good.values[-1])
+        good = good[: changes[-1] + 2 if len(changes) else 0]
+    if (
+        not len(good)
+        or good.times[-1] < to_numpy(window.end - tag.table.hold_for)
+        or (tag.table.weight and not good.values[-1])
+    ):
+        limit = spell_duration(tag.table.hold_for)
+        return replace(
+            reading, mean=None, problem=f"{reading.problem}, and has no good value from the last {limit}"
+        )
+    return replace(reading, mean=float(good.values[-1]))
+
+
+def _tally(causes: np.ndarray) -> dict[str, int]:
+    return dict(Counter(causes[causes != ""].tolist()))
+
+
+def _spell(bad: dict[str, int]) -> str:
+    return f" ({', '.join(f'{count} {cause}' for cause, count in bad.items())})" if bad else ""
+
+
+def _stale(age: timedelta, limit: timedelta) -> str | None:
+    if age <= limit:
+        return None
+    rounded = timedelta(seconds=round(age.total_seconds(), 0 if age.total_seconds() > 10 else 2))
+    return (
+        f"is stale: its last good sample is {spell_duration(rounded)} old, "
+        f"and the limit is {spell_duration(limit)}"
+    )
+
+
+def _sampled(rules: Rules, tag: Tag, moments: Vector, values: Vector, causes: np.ndarray) -> Reading:
+    """A tag that is stored at every scan: the plain mean, or by time if the scans are uneven."""
+    if rules.spikes:
+        rows = np.flatnonzero(causes == "")
+        causes[rows[spikes(values[rows])]] = "spike"
+    good, bad = causes == "", _tally(causes)
+    count = int(good.sum())
+    gaps = np.diff(moments, append=1)
+    uneven = len(gaps) > 2 and gaps.max() > 3 * gaps[:-1].min()  # spares most tags the median
+    uneven = uneven and gaps.max() > 3 * np.median(gaps[:-1]) and gaps[good].sum() > 0
+    shares = gaps[good] / gaps[good].sum() if uneven else np.full(count, 1 / max(count, 1))
+    mean = float(shares @ values[good] if uneven else values[good].mean()) if count else None
+    reading = Reading(tag, mean, moments[good], values[good], shares, bad)
+    slow = "" if set(bad) - {"empty"} else "; if it is slow, or stored only on change, give it a max_age"
+    if not len(values):
+        problem = "has no samples in the window: the data are stale or missing"
+    elif count < rules.min_good * len(values):
+        problem = f"has too few good samples: {count} of {len(values)}{_spell(bad)}{slow}"
+    elif stale := _stale(rules.window * (1 - moments[good][-1]), rules.window / 3):
+        problem = stale + _spell(bad)
+    elif tag.table.steady_std is None:
+        problem = None
+    elif min(map(len, reading.periods())) < MIN_PER_PERIOD:
+        counts = ", ".join(str(len(period)) for period in reading.periods())
+        problem = (
+            f"has too few samples to test for steady state: {counts} in the window's thirds, "
+            "where each needs 2"
+        )
+    elif not tag.table.may_be_flat and (flat := frozen(reading.values)):
+        problem = f"{flat} (set may_be_flat = true if it is a setpoint)"
+    else:
+        problem = None
+    return replace(reading, problem=problem) if problem else reading
+
+
+def _held(rules: Rules, tag: Tag, moments: Vector, values: Vector, causes: np.ndarray) -> Reading:
+    """A slow analyser, or a tag stored on change: each good sample holds until the next sample."""
+    assert tag.table.max_age is not None
+    ends = np.minimum(np.append(moments[1:], 1), moments + tag.table.max_age / rules.window)
+    lasts = ends.clip(0, 1) - moments.clip(0, 1)
+    good, bad = causes == "", _tally(causes[moments > 0])
+    used = good & ((moments > 0) | (lasts > 0))
+    shares = lasts[used] if lasts[used].sum() > 0 else np.ones(used.sum())
+    shares = shares / shares.sum() if used.any() else shares
+    reading = Reading(
+        tag, float(shares @ values[used]) if used.any() else None, moments[used], values[used], shares, bad
+    )
+    if not good.any():
+        problem = f"has no good sample in or before the window{_spell(_tally(causes))}"
+    elif stale := _stale(rules.window * (1 - moments[good][-1]), tag.table.max_age):
+        problem = stale + _spell(bad)
+    elif not good.all() and (down := np.diff(moments.clip(0, 1), append=1)[~good].sum()) > 1 - rules.min_good:
+        problem = f"was bad for {down:.0%} of the window{_spell(bad)}"
+    else:
+        problem = None
+    return replace(reading, problem=problem) if problem else reading
+
+
+def _latest(tag: Tag, window: Window) -> Reading:
+    """A limit or a price is what was set last, however long ago: a mean would blend old and new."""
+    samples = window.samples[tag.column]
+    samples = samples[samples.faults != Fault.EMPTY][-1:]
+    problem: str | None
+    if not len(samples):
+        problem = "has no value at or before the window's end"
+    elif cause := _causes(tag, samples)[0]:
+        problem = f"is bad at present ({cause}), so its value is unknown"
+    else:
+        age = (to_numpy(window.end) - samples.times[0]).astype("m8[us]").item()
+        problem = _stale(age, tag.table.max_age or timedelta.max)
+    ones = np.ones(len(samples))
+    return Reading(
+        tag, None if problem else float(samples.values[0]), ones, samples.values, ones, problem=problem
+    )

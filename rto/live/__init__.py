@@ -1,0 +1,1 @@
+"""Cycles on the plant: one at a time or on a schedule, and publishing their targets."""

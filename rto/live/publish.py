@@ -1,0 +1,114 @@
+"""The last stage: check that the result still applies, store it, and write it to the control system."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rto.case.load import Case
+from rto.cycle.treat.readings import Readings
+from rto.cycle.treat.stage import sentence, treat
+from rto.errors import DataError
+from rto.plant.acquire import acquire
+from rto.plant.interface import Controller, Source
+from rto.records.cycle import Cycle, Stop, WriteBack
+from rto.records.outcome import Outcome
+from rto.store import Store, Target
+
+MOVED = 2.0  # times steady_std: three to four times the noise
+
+
+def publish(
+    case: Case,
+    outcome: Outcome,
+    store: Store,
+    source: Source | None,
+    controller: Controller | None,
+    barred: str | None = None,
+) -> Cycle:
+    """Store the cycle, and write its targets if the loop is closed. `barred` is a reason not to write them.
+
+    `source` is None for a cycle on a chosen past window, which is neither rechecked nor written.
+    """
+    live = source is not None and source.live
+    if (
+        source is not None
+        and live
+        and outcome.cycle.status in ("published", "held")
+        and (stop := recheck(case, source, outcome))
+    ):
+        outcome = outcome.stopped(stop)
+    if controller is None or not (outcome.cycle.status == "published" or outcome.cycle.renewed):
+        return store.save(case, outcome)
+    # Stored before it is written: a crash in between leaves a record, never an unrecorded move.
+    unknown = WriteBack(False, "The write was not confirmed.")
+    cycle = store.save(case, replace(outcome, cycle=replace(outcome.cycle, write_back=unknown)))
+    standing = store.targets()
+    if not live:
+        barred = "only a cycle on the present data of a live source is written"
+    elif (
+        not standing
+        or standing[0].time != cycle.time
+        or not (cycle.renewed or standing[0].cycle_id == cycle.id)
+    ):
+        barred = "these are not the standing targets"
+    cycle = replace(cycle, write_back=write_back(case, standing, controller, barred))
+    store.amend(cycle)
+    return cycle
+
+
+def recheck(case: Case, source: Source, outcome: Outcome) -> Stop | None:
+    """Why the result no longer applies, if the plant or its limits have moved since the window."""
+    try:
+        now = max(source.now(), outcome.window.end)
+        window = acquire(case, source, now)
+    except DataError as error:
+        return Stop("rejected", f"The plant could not be checked again before publishing: {error}.")
+    if now >= outcome.window.end + case.valid_for:
+        return Stop("rejected", "The targets expired before they were ready; see publish.valid_for.")
+    stop = window.stop or (fresh := treat(case, window, outcome.memory)).stop
+    if stop is not None:
+        return Stop("rejected", f"The data went bad before publishing: {stop.reason}")
+    problems = _changes(
+        treat(case, outcome.window, outcome.memory),
+        fresh,
+        since=(outcome.window.end - window.start) / case.window,
+    )
+    return Stop("rejected", f"Since the window ended, {sentence(problems)}") if problems else None
+
+
+def _changes(before: Readings, after: Readings, since: float) -> list[str]:
+    problems = [
+        f"the limit {name} was changed"
+        for (name, variable), value in before.limits.items()
+        if after.limits[name, variable] != value
+    ]
+    for name, reading in after.tags.items():
+        limit, mean = reading.tag.table.steady_std, before.tags[name].mean
+        # The median of the last few samples shows a step at once, and passes over a lone spike.
+        latest = reading.values[reading.moments > since][-3:]
+        if (
+            limit
+            and mean is not None
+            and len(latest)
+            and abs(move := np.median(latest) - mean) > MOVED * limit
+        ):
+            problems.append(f"{name} has moved by {move:+.3g} {reading.tag.unit}".rstrip())
+    return list(dict.fromkeys(problems))
+
+
+def write_back(case: Case, standing: list[Target], controller: Controller, barred: str | None) -> WriteBack:
+    """Write the standing set. A renewed one is written too: the switch may have been off when it was new."""
+    known = {target.tag or target.variable: target.value for target in standing}
+    targets = {name: known[name] for name in case.settings.publish.write if name in known}
+    if missing := [name for name in case.settings.publish.write if name not in known]:
+        barred = (
+            barred or f"{missing[0]} has no target in this cycle, and a set is written whole or not at all"
+        )
+    if barred:
+        return WriteBack(False, f"Not written: {barred}.")
+    try:
+        if not controller.switch_is_on():
+            return WriteBack(False, "Open loop: the operator's switch is off.")
+        return WriteBack(True, "Written to the control system and read back.", controller.write(targets))
+    except DataError as error:
+        return WriteBack(False, f"The write failed: {case.redact(str(error)).rstrip('.')}.", failed=True)

@@ -1,0 +1,26 @@
+"""Stage 1: fetch the window."""
+
+import time
+from datetime import datetime
+
+from rto.case.load import Case
+from rto.plant.interface import PlantDown, Source
+from rto.records.cycle import Stop
+from rto.records.outcome import Window
+
+
+def acquire(case: Case, source: Source, end: datetime) -> Window:
+    began = time.perf_counter()
+    try:
+        samples = source.read(case.columns, end - case.reach, end)
+        if feeds := list(dict.fromkeys(tag.column for soft in case.sensors.values() for tag in soft.feeds)):
+            samples |= source.read(feeds, end - case.full_reach, end)
+        return Window(end - case.window, end, samples, seconds=time.perf_counter() - began)
+    except PlantDown as error:
+        return lost(case, end, error)
+
+
+def lost(case: Case, end: datetime, error: Exception) -> Window:
+    """The window of a cycle whose data could not be read."""
+    reason = f"The plant's data cannot be read: {case.redact(str(error)).rstrip('.')}."
+    return Window(end - case.window, end, {}, Stop("bad_data", reason))

@@ -1,0 +1,1 @@
+"""Units, durations, times and arrays: what every layer counts in."""

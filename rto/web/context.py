@@ -1,0 +1,114 @@
+"""What the pages and the API both do, and the arguments that their routes share."""
+
+import csv
+import io
+import shutil
+import tempfile
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import Depends, Request, Response
+from starlette.datastructures import FormData, UploadFile
+from starlette.exceptions import HTTPException
+
+from rto.analysis.replays.files import csv_cell
+from rto.cycle.what_if import what_if_case
+from rto.errors import CaseError
+from rto.records.cycle import Cycle
+from rto.web import editing, queries
+from rto.web.access import User
+from rto.web.cases import ServedCase
+from rto.web.guard import read_form
+from rto.web.jobs.queue import Job, Jobs, Running
+
+EXPORTS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+FRESH = timedelta(minutes=5)
+
+
+class CaseContext:
+    """One user at one case."""
+
+    def __init__(self, request: Request, case: str) -> None:
+        if case not in request.app.state.cases:
+            raise HTTPException(404, "This console serves no such case.")
+        self.request, self.home = request, f"/cases/{case}"
+        self.served: ServedCase = request.app.state.cases[case]
+        self.jobs: Jobs = request.app.state.jobs
+        self.user: User = request.state.user
+        request.state.served = self.served
+
+    def cycle(self, cycle_id: int) -> Cycle:
+        if (cycle := queries.find(self.served.store, cycle_id)) is None:
+            raise HTTPException(404, f"This case has no cycle {cycle_id}.")
+        return cycle
+
+    def job(self, job_id: str) -> Running:
+        return self.jobs.get(self.served, job_id)
+
+    def what_if(self, cycle_id: int, changes: dict[str, float]) -> Job:
+        self.cycle(cycle_id)
+        if not changes:
+            raise CaseError("Change at least one price or limit.")
+        what_if_case(self.served.case, changes)
+        return self.jobs.start(
+            self.served, "what-if", self.user.name, {"cycle": cycle_id, "changes": changes}
+        )
+
+    def what_if_on(self, file: Any, at: str, changes: dict[str, float]) -> Job:
+        """The upload's own name is only ever shown."""
+        name = file.filename or "" if isinstance(file, UploadFile) else ""
+        if (suffix := Path(name).suffix.lower()) not in EXPORTS:
+            raise CaseError(f"Choose an export that ends in {', '.join(EXPORTS)}.")
+        what_if_case(self.served.case, changes)
+        path = Path(tempfile.mkdtemp(prefix="rto-upload-"), f"upload{suffix}")
+        try:
+            with path.open("wb") as copy:
+                shutil.copyfileobj(file.file, copy)
+            request = {"file": name[:200], "at": at.strip(), "changes": changes}
+            return self.jobs.start(self.served, "what-if", self.user.name, request, upload=path)
+        except BaseException:
+            shutil.rmtree(path.parent)
+            raise
+
+    def compare(self, snapshots: int, starts: int) -> Job:
+        return self.jobs.start(
+            self.served, "compare", self.user.name, {"snapshots": snapshots, "starts": starts}
+        )
+
+    def benefit(self, span: queries.Span) -> Running:
+        """Everyone shares one report for each span. It is renewed if it is not recent, or was empty."""
+        with self.jobs.lock:
+            for found in [
+                it for it in self.jobs.of(self.served, "benefit") if it.job.request["span"] == span
+            ][:1]:
+                age = datetime.now(UTC) - found.job.started
+                lasts = FRESH if found.view.get("report") else timedelta(seconds=15)
+                if found.job.state == "running" or age < lasts:
+                    return found
+            return self.job(self.jobs.start(self.served, "benefit", self.user.name, {"span": span}).id)
+
+    def try_edit(self, version: str, edits: Iterable[tuple[tuple[str, ...], Any]]) -> Job:
+        proposal = editing.propose(self.served, version, edits)
+        return self.jobs.start(self.served, "trial", self.user.name, {"changes": proposal.changes}, proposal)
+
+    def save(self, job_id: str) -> editing.Entry:
+        tried = self.job(job_id)
+        if tried.proposal is None or tried.job.state != "done":
+            raise HTTPException(
+                409, "An edit can be saved only once its trial on the last window has finished."
+            )
+        return editing.save(self.served, tried.proposal, self.user.name)
+
+
+InCase = Annotated[CaseContext, Depends()]
+Posted = Annotated[FormData, Depends(read_form)]
+
+
+def download(name: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> Response:
+    """A CSV file in which no text can become a formula."""
+    text = io.StringIO()
+    csv.writer(text).writerows(map(csv_cell, row) for row in (headers, *rows))
+    saved_as = {"content-disposition": f'attachment; filename="{name}.csv"'}
+    return Response(text.getvalue().encode("utf-8-sig", "replace"), media_type="text/csv", headers=saved_as)

@@ -1,0 +1,34 @@
+"""Values through time."""
+
+from fastapi import APIRouter, Response
+
+from rto.web import charts, queries, trends
+from rto.web.context import InCase, download
+from rto.web.render import page
+
+router = APIRouter(include_in_schema=False)
+
+
+@router.get("/cases/{case}/trends")
+def trends_page(context: InCase, kind: trends.Kind = "targets", span: queries.Span = "7d") -> Response:
+    found = trends.trends(context.served.store, kind, span)
+    return page(
+        context.request,
+        "trends",
+        found=found,
+        chart=charts.trend_chart,
+        kind=kind,
+        span=span,
+        kinds=trends.KINDS,
+    )
+
+
+@router.get("/cases/{case}/trends.csv")
+def trends_file(context: InCase, kind: trends.Kind = "targets", span: queries.Span = "7d") -> Response:
+    rows = (
+        (time, series.name, line, value, series.unit)
+        for series in trends.trends(context.served.store, kind, span).series
+        for line, points in series.lines.items()
+        for time, value in points
+    )
+    return download(f"{context.served.key}-{kind}", ["time", "name", "line", "value", "unit"], rows)
