@@ -2,7 +2,7 @@
 
 import math
 from datetime import timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -74,6 +74,10 @@ class TagTable(Table):
     sigma: Positive | None = None
     weight: Positive | None = None
     max_age: Duration | None = None
+    frozen_after: Duration | None = None
+    correction: Annotated[Literal["difference", "ratio"], AnyCase] = "difference"
+    lag: Wait | None = None
+    dead_time: Wait | None = None
     steady_std: Positive | None = None
     steady_drift: Annotated[float, Field(ge=0)] | None = None
     steady_shift: Positive | None = None
@@ -117,6 +121,7 @@ class TagTable(Table):
 class Range(Table):
     min: Bound | None = None
     max: Bound | None = None
+    unit: str | None = None  # loading converts the numbers to the model's unit, and clears this
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -129,11 +134,42 @@ class Range(Table):
 
 class Decision(Range):
     max_move: Positive | None = None
+    in_service: Annotated[str, Field(min_length=1)] | None = None
 
 
 class OperatingLimit(Range):
     rank: Annotated[int, Field(ge=1)] | None = None
     probability: Annotated[float, Field(ge=0.5, lt=1)] | None = None
+    max_relax: Positive | None = None
+
+    @model_validator(mode="after")
+    def _soft(self) -> Self:
+        if self.max_relax is not None and self.rank is None:
+            raise ValueError("max_relax caps how far a soft limit gives way, and so needs a rank")
+        return self
+
+
+class Condition(Table):
+    """What a tag reads while the unit runs, in its own unit."""
+
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("give min or max, as in { min = 20 }")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min = {self.min:g} is above max = {self.max:g}")
+        return self
+
+    def holds(self, values: Any) -> Any:
+        """For a reading, or for each of an array of them."""
+        low, high = (
+            (-math.inf if self.min is None else self.min),
+            (math.inf if self.max is None else self.max),
+        )
+        return (values >= low) & (values <= high)
 
 
 class Correlation(Table):
@@ -234,6 +270,7 @@ class CaseFile(Table):
     source: SourceTable
     sources: dict[str, ExtraSource] = {}
     tags: dict[str, TagTable] = {}
+    running: dict[str, Condition] = {}
     steady: SteadyTable = SteadyTable()
     reconcile: ReconcileTable = ReconcileTable()
     constraints: dict[str, Range] = {}

@@ -144,6 +144,10 @@ class _Guarded:
             self.interlock.in_force = None
         return on
 
+    def withdraw(self) -> None:
+        self.interlock.in_force = None
+        self.controller.withdraw()
+
     def open_loop(self) -> None:
         self.controller.open_loop()
 

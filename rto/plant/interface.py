@@ -52,6 +52,9 @@ class Controller(Protocol):
         Returns its sequence number.
         """
 
+    def withdraw(self) -> None:
+        """Set the sequence number to 0, which tells the controller that no set is in force."""
+
     def open_loop(self) -> None:
         """Turn the operator's switch off."""
 

@@ -1,13 +1,11 @@
 """Times: aware UTC datetimes at the surface, NumPy's in arrays."""
 
-import re
-from datetime import UTC, datetime, timedelta, tzinfo
-from datetime import timezone as fixed_zone
-from zoneinfo import ZoneInfo, available_timezones
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from rto.errors import CaseError, suggest
+from rto.errors import CaseError
+from rto.quantities.zones import time_zone
 
 
 def to_numpy(time: datetime) -> np.datetime64:
@@ -18,19 +16,6 @@ def from_numpy(time: np.datetime64) -> datetime:
     """Rounded up to the microsecond, so that a window ending here includes the sample."""
     nanoseconds = int(time.astype("M8[ns]").astype(np.int64))
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=-(-nanoseconds // 1000))
-
-
-def time_zone(name: str | None) -> tzinfo:
-    """The zone called "Europe/Berlin" or "+01:00"; UTC for None."""
-    if name is None or name.upper() in ("UTC", "Z"):
-        return UTC
-    if fixed := re.fullmatch(r"(?:UTC)?([+-])([01]?\d)(?::?([0-5]\d))?", name):
-        return fixed_zone(int(fixed[1] + "1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        hint = suggest(name, available_timezones())
-        raise CaseError(f'timezone "{name}" is not known{hint}') from None
 
 
 def parse_time(time: str | datetime, timezone: str | None) -> datetime:

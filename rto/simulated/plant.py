@@ -216,6 +216,10 @@ class SimulatedPlant:
         self.targets, self.sequence = dict(targets), self.sequence + 1
         return self.sequence
 
+    def withdraw(self) -> None:
+        """The setpoints stay where they are, and no set is in force."""
+        self.targets = {}
+
     def open_loop(self) -> None:
         self.switch = False
 

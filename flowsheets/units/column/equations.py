@@ -28,7 +28,7 @@ class Aim:
 
 
 class Equations:
-    """A column's residuals and derivatives. Each stage has a row of unknowns and residuals; see `StageIndex`."""
+    """A column's residuals and derivatives. Both have a row for each stage; see `StageIndex`."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.links = layout, Connections(layout)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
 from rto.errors import CaseError
-from rto.quantities.times import time_zone
 from rto.quantities.units import duration
+from rto.quantities.zones import time_zone
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 _CHOICES = {"dates": ("day-first", "month-first"), "layout": ("wide", "long", "pairs"), "decimal": (".", ",")}

@@ -109,6 +109,12 @@ class OpcController:
                 self._last = 1 + int(time.time() - _YEAR_2020) % sequence.top
         return self._last
 
+    def withdraw(self) -> None:
+        async def clear(session: Session) -> None:
+            await _put(session, await _slots(session, [self._sequence]), [0], exact=True)
+
+        self._link.call(clear)
+
     def open_loop(self) -> None:
         async def turn_off(session: Session) -> None:
             await _put(session, await _slots(session, [self._switch]), [0])

@@ -70,7 +70,7 @@ def test_refusals(source, target, message):
 
 def test_equal_spellings_need_no_pint():
     assert conversion("x", "x") == (1, 0)
-    code = "import sys, rto.case.units as u; u.conversion('x', 'x'); assert 'pint' not in sys.modules"
+    code = "import sys, rto.quantities.units as u; u.conversion('x', 'x'); assert 'pint' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
