@@ -8,6 +8,7 @@ from pathlib import Path
 from rto.case.plant_tables import ExtraSource
 from rto.errors import DataError, suggest
 from rto.plant.exports import ExportOptions, read_export
+from rto.plant.exports.cells import split_unit
 from rto.quantities.times import from_numpy, to_numpy
 from rto.records.export import Export
 from rto.records.samples import Samples
@@ -21,7 +22,7 @@ class FileSource:
     def __init__(self, table: ExtraSource, path: Path) -> None:
         self.path = path
         self._options = ExportOptions(
-            **{option.name: getattr(table, option.name) for option in fields(ExportOptions)}
+            **{option.name: getattr(table, option.name, None) for option in fields(ExportOptions)}
         )
         self._read: tuple[tuple[int, int] | None, Export] | None = None
 
@@ -47,9 +48,11 @@ class FileSource:
         return {column: samples[name].window(first, last) for column, name in names.items()}
 
     def _respelt(self, column: str) -> str:
-        """Historians do not tell upper from lower case, and their exports use either."""
-        known = self.export.samples
+        """Historians do not tell upper from lower case, and a case may give a title with its unit."""
+        known, (bare, unit) = self.export.samples, split_unit(column)
         alike = [name for name in known if name.casefold() == column.casefold()]
+        if not alike and self.export.units.get(bare) == unit:
+            return bare
         if len(alike) != 1:
             raise DataError(
                 f'{self.path.name}: has no tag "{column}", which the case needs{suggest(column, known)}'

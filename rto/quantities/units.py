@@ -1,8 +1,9 @@
 """Units and durations, as plant engineers spell them.
 
 Conventions: a pressure is absolute unless it is marked gauge, and gauge is 101325 Pa below absolute.
-Nm3 (0 °C), Sm3 (15 °C) and scf (60 °F) are amounts of ideal gas at 101325 Pa. The calorie and the Btu
-are those of the international steam tables; the barrel is 42 US gallons.
+Nm3 (0 °C), Sm3 (15 °C) and scf (60 °F) are amounts of ideal gas at 101325 Pa; Nl and sl are a
+thousandth of the first two. The calorie and the Btu are those of the international steam tables; the barrel
+is 42 US gallons; the ton of refrigeration (TR) is 12,000 Btu/h.
 """
 
 import re
@@ -29,6 +30,7 @@ _DEFINITIONS = (
     f"standard_gas = {ATMOSPHERE} * Pa * m**3 / (molar_gas_constant * 288.15 * K)",
     f"imperial_gas = {ATMOSPHERE} * Pa * ft**3 / (molar_gas_constant * 519.67 * degR)",
     "lbmol = 453.59237 * mol",
+    "cooling_ton = 12000 * Btu_it / hour",
     *(f"{code} = [{code}]" for code in CURRENCIES.split()),
 )
 
@@ -44,6 +46,14 @@ _WORDS = {
     "kilonormal_gas": "knm3",
     "standard_gas": "sm3",
     "kilostandard_gas": "ksm3",
+    "millinormal_gas": "nl ln",
+    "micronormal_gas": "nml mln ncm3",
+    "millistandard_gas": "sl",
+    "microstandard_gas": "sml scc scm3",
+    "cooling_ton": "tr",
+    "mmH2O": "mmh2o mmwc mmwg mmws mmca mmce mmaq",
+    "inH2O": "inh2o inwc inwg iwc",
+    "meter_H2O": "mh2o mwc mws mca",
     "imperial_gas": "scf",
     "kiloimperial_gas": "mscf kscf",
     "megaimperial_gas": "mmscf",
@@ -72,7 +82,7 @@ _WORDS = {
     "percent": "% pct",
     **{
         name: name.lower()
-        for name in re.split(" ", "m ft kg kgf Pa kPa MPa bar mbar psi atm mmHg mmH2O inH2O kW kWh kJ GJ ppm")
+        for name in re.split(" ", "m ft kg kgf Pa kPa MPa bar mbar psi atm mmHg inHg kW kWh kJ GJ ppm Hz")
     },
 }
 _PINT_NAME = {spelling: name for name, spellings in _WORDS.items() for spelling in spellings.split()}
@@ -87,7 +97,19 @@ _PHRASES = {
     "usgpm": "gallon/min",
     "gph": "gallon/h",
     "lpm": "l/min",
+    "lph": "l/h",
+    "lps": "l/s",
+    "slpm": "sl/min",
+    "slm": "sl/min",
+    "slph": "sl/h",
+    "nlpm": "nl/min",
+    "nlph": "nl/h",
+    "sccm": "scc/min",
+    "cmh": "m3/h",
+    "ncmh": "nm3/h",
+    "scmh": "sm3/h",
     "cfm": "ft3/min",
+    "cfh": "ft3/h",
     "scfm": "scf/min",
     "scfh": "scf/h",
     "scfd": "scf/d",
@@ -109,7 +131,14 @@ _AMBIGUOUS = {
     "mnm3": "kNm3",
 }
 _PRESSURE = re.compile(
-    r"(m?bar|psi|[kmh]?pa|atm|kgf?/cm2|mmhg|mmh2o|inh2o)[ _.-]*[(\[]?(g|gauge|a|abs|d|diff)[)\]]?", re.I
+    r"(m?bar|psi|[kmh]?pa|atm|kgf?/cm2|(?:mm|in)(?:hg|h2o|wc))[ _.-]*[(\[]?(g|gauge|a|abs|d|diff)[)\]]?", re.I
+)
+# What becomes of a degree sign, a square and a cube in the wrong code page, or on a keyboard without them.
+_MISPRINTS = (
+    (r"[Ââ](?=[°º²³µ])", ""),
+    (r"(?<![^\W\d])[øoº˚�]\s?(?=[CF]\b)", "°"),
+    (r"(?<=[mM])ý", "²"),
+    (r"(?<=[mM])ü(?=/|$)", "³"),
 )
 _BASES = {"mole": "mol mole molar", "volume": "vol volume v v/v", "mass": "wt weight mass w w/w"}
 _BASIS = {word: basis for basis, words in _BASES.items() for word in words.split()}
@@ -123,6 +152,17 @@ class _Unit:
     gauge: bool = False
     differential: bool = False
     basis: str | None = None
+
+
+def mend_unit(spelling: str) -> str:
+    """A unit with the signs that a code page has garbled put right.
+
+    >>> mend_unit("øC"), mend_unit("kg/cmýg")
+    ('°C', 'kg/cm²g')
+    """
+    for misprint, sign in _MISPRINTS:
+        spelling = re.sub(misprint, sign, spelling)
+    return spelling
 
 
 @also_named(source_unit="source", target_unit="target")
@@ -182,7 +222,8 @@ def _registry() -> Any:
 
 
 def _parse(spelling: str) -> _Unit:
-    text = unicodedata.normalize("NFKC", spelling.replace("º", "°")).replace("−", "-").strip()
+    text = unicodedata.normalize("NFKC", mend_unit(spelling).replace("º", "°")).replace("−", "-").strip()
+    text = re.sub(r"(?i)\b(mm|in)[ .]+(h2o|hg|w\.?[cg]\b\.?)", lambda m: m[1] + m[2].replace(".", ""), text)
     text = re.sub(r"(?i)(?:°|deg(?:rees?)?[ ._]?)\s*([CFKR])\b", r"deg\1", re.sub(r"\^|\*\*", "", text))
     for sign, code in SIGNS.items():
         text = text.replace(sign, code)

@@ -5,6 +5,8 @@ import unicodedata
 from enum import Enum
 from functools import lru_cache
 
+from rto.quantities.units import mend_unit
+
 
 class Kind(Enum):
     BLANK = "blank"
@@ -76,14 +78,16 @@ STATUS = re.compile(
     re.I,
 )
 _UNIT_WORD = (
-    r"(?:[°º] ?[cfk]?|deg ?\.?[cfk]?|[cfk]|m?bar ?\(?[ag]?\)?|psi[agd]?|[kmh]?pa ?\(?[ag]?\)?|atm|"
-    r"(?:mm|in)(?:hg|h2o|wc)|(?:mol|vol|wt|mass)? ?%.{0,8}|pp[mb][vw]?|[kmg]?wh?|[kmg]?j|"
-    r"[kmg]?cal|(?:mm)?btu|"
-    r"[km]?[va]|hz|rpm|ph|c?p|cst|[kmµu]?g|kgf|t|te|tons?|k?lbs?|"
-    r"(?:k|kg|lb)?mol|k?[ns]?m[3³]|[cmk]?m[2²]?|ft3?|"
-    r"l|gal|bbl|[gl]pm|tp[hd]|bpd|m{0,2}scf[dhm]?|s|sec|min|h|hr|d|usd|eur|\$|€|frac(?:tion)?|[µum]s|-)"
+    r"(?:â?[°ºø˚�] ?[cfk]?|o[cf]|deg(?:rees?)? ?\.?[cfk]?|[cfk]|celsius|fahrenheit|kelvin|"
+    r"(?:m?bar|psi|[kmh]?pa|(?:mm|in|m)[ .]{0,2}(?:hg|h2o|w\.?[cgs]\.?|ca))[ _]?\(?(?:[agd]|abs|diff)?\)?|"
+    r"atm|torr|(?:mol|vol|wt|mass)? ?%.{0,8}|pct|percent|pp[mb][vw]?|[kmg]?wh?|[kmg]?j|"
+    r"[kmg]?cal|(?:k|mm)?btu|tr|[km]?va(?:rh?|h)?|volts?|amps?|watts?|newtons?|[kmg]?ohms?|ω|"
+    r"[km]?[va]|k?hz|rpm|ph|c?p|cst|[kmµμu]?g|kgf|kn|nm|t|te|ton(?:ne)?s?|k?lbs?|ntu|rh|lux|db|brix|"
+    r"(?:k|kg|lb|m)?mol|k?[ns]?mâ?[3³ü]|[cmkµμ]?m[2²ý]?|ft3?|"
+    r"[ns]?m?l|m?ln|[ns]?lp[mhs]|slm|sccm|[ns]?cmh|a?cf[mh]|kpph|"
+    r"gal|k?bbl|gp[mh]|tp[hd]|k?bpd|m{0,2}scf[dhm]?|s|sec|min|h|hr|d|usd|eur|\$|€|frac(?:tion)?|[µμum]s|-)"
 )
-UNIT = re.compile(rf"{_UNIT_WORD}(?: ?/ ?[\w°²³() ]{{1,10}}){{0,2}}", re.I)
+UNIT = re.compile(rf"(?:{_UNIT_WORD}|1(?=/))(?: ?/ ?[\w°²³^.·*() ]{{1,10}}){{0,2}}", re.I)
 TAG = re.compile(r"(?=.*[a-z])(?=.*[\d_.:\\])\S+", re.I)
 TIME_TITLE = re.compile(
     r"(?:local|utc|sample|event|log|record)?(?:date|time|timestamp|t?stamp|ts|dt|epoch|unix|datum|zeit|uhrzeit|"
@@ -125,6 +129,17 @@ def key(title: str) -> str:
     'datetime'
     """
     return re.sub(r"[\W_]", "", title.lower())
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """A title's name, and the unit in brackets after it, if there is one.
+
+    >>> split_unit("FIC-104 [sl/min]"), split_unit("Load (North)"), split_unit("Zone[3]")
+    (('FIC-104', 'sl/min'), ('Load (North)', ''), ('Zone[3]', ''))
+    """
+    found = re.fullmatch(r"(.+?) ?(?:\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\))", title[:300])
+    unit = (found[2] or found[3]).strip() if found else ""
+    return (found[1], mend_unit(unit)) if found and UNIT.fullmatch(unit) else (title, "")
 
 
 def is_time_title(title: str) -> bool:

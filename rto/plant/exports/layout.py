@@ -16,6 +16,7 @@ from rto.plant.exports.cells import (
     key,
     kind,
     shown,
+    split_unit,
     time_fields,
 )
 from rto.plant.exports.header import DESCRIPTION_TITLE, TAG_TITLE, UNIT_TITLE, Header
@@ -60,7 +61,7 @@ class Columns:
     def __init__(self, header: Header) -> None:
         self.header = header
         self.all = range(len(header.names))
-        self.keys = [key(_split_unit(name)[0]) for name in header.names]
+        self.keys = [key(split_unit(name)[0]) for name in header.names]
         self.cells = [[cell for cell in column if cell] for column in zip(*header.data, strict=True)]
         self.kinds = [_prevailing(cells) for cells in self.cells]
 
@@ -91,12 +92,6 @@ def _prevailing(cells: list[str]) -> Kind:
     if counts[Kind.NUMBER]:
         return Kind.NUMBER
     return Kind.TEXT if counts[Kind.TEXT] else Kind.BLANK
-
-
-def _split_unit(title: str) -> tuple[str, str]:
-    found = re.fullmatch(r"(.+?) ?(?:\[(.+)\]|\((.+)\))", title[:300])
-    unit = (found[2] or found[3]).strip() if found else ""
-    return (found[1], unit) if found and UNIT.fullmatch(unit) else (title, "")
 
 
 def find_layout(columns: Columns, options: ExportOptions) -> Layout:
@@ -332,7 +327,7 @@ def _channels(
     for column in members:
         owner = _owner(columns, column, channels)
         if owner is None:
-            name, unit = _split_unit(_tag_name(columns, column, clock, paired and not channels))
+            name, unit = split_unit(_tag_name(columns, column, clock, paired and not channels))
             channels.append(
                 Channel(column, clock, name, header.units[column] or unit, header.descriptions[column])
             )

@@ -18,6 +18,7 @@ from rto.plant.exports.layout import VALUE_TITLE, Channel, Columns, Layout, find
 from rto.plant.exports.options import ExportOptions, setting
 from rto.plant.exports.series import Timeline
 from rto.plant.exports.timing import Timing, find_times
+from rto.quantities.units import mend_unit
 from rto.records.export import Export
 from rto.records.samples import Fault, Samples
 
@@ -57,7 +58,7 @@ def read(path: Path, options: ExportOptions) -> Export:
     return Export(
         path=str(path),
         samples=samples,
-        units={tag: unit for tag, unit in units.items() if unit},
+        units={tag: mend_unit(unit) for tag, unit in units.items() if unit},
         descriptions={tag: text for tag, text in descriptions.items() if text},
         timed=timing.timed,
         first=min(tag.times[0] for tag in filled),
