@@ -17,14 +17,15 @@ from rto.errors import CaseError, suggest
 from rto.model.passes import Passes
 from rto.quantities.times import parse_time
 from rto.simulated.defaults import built_in, constants
-from rto.simulated.schema import ScenarioFile
+from rto.simulated.equations import at_rest
+from rto.simulated.schema import Equations, ScenarioFile
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A loaded scenario. `path` is None for the built-in one, and `passes` is the true model."""
+    """A loaded scenario. `path` is None for the built-in one, and `passes` is the true model, at rest."""
 
     path: Path | None
     settings: ScenarioFile = field(repr=False)
@@ -88,14 +89,16 @@ def build_scenario(case: Case, tables: Mapping[str, Any], path: Path | None) -> 
     model = load_model(
         settings.model or case.settings.model, (path if path and settings.model else case.path).parent
     )
-    passes = Passes(model)
+    passes, step = Passes(model), settings.step or case.window / 30
+    if settings.equations:
+        _check_states(settings.equations, passes)
+        passes = Passes(at_rest(passes, settings.equations, step))
     regulated = {regulator.by for regulator in settings.regulators.values()}
     manipulated = [name for name in case.decisions if name not in regulated] + list(settings.regulators)
     _check_names(case, settings, passes, manipulated)
     own = settings.model.inputs if settings.model else {}
     shared = {name: value for name, value in case.settings.model.inputs.items() if name in model.inputs}
     inputs = {**model.inputs, **shared, **own, **settings.inputs}
-    step = settings.step or case.window / 30
     for name, meter in settings.meters.items():
         if meter.period is not None and meter.period < step:
             raise CaseError(f"{place('meters', name, 'period')}: {meter.period} is below the step, {step}")
@@ -111,38 +114,46 @@ def build_scenario(case: Case, tables: Mapping[str, Any], path: Path | None) -> 
     )
 
 
-def _check_names(case: Case, settings: ScenarioFile, passes: Passes, manipulated: list[str]) -> None:
-    def check(names: Collection[str], known: Collection[str], what: str, *where: str | int) -> None:
-        for name in names:
-            if name not in known:
-                raise CaseError(f'{place(*where)}: "{name}" is not {what}{suggest(name, known)}')
+def _check(names: Collection[str], known: Collection[str], what: str, *where: str | int) -> None:
+    for name in names:
+        if name not in known:
+            raise CaseError(f'{place(*where)}: "{name}" is not {what}{suggest(name, known)}')
 
+
+def _check_states(table: Equations, passes: Passes) -> None:
+    free = [name for name in passes.inputs if name not in passes.model.tears]
+    _check(table.states, free, "a free input of the true model", "equations", "states")
+    for state, rate in table.states.items():
+        _check([rate], passes.outputs, "an output of the true model", "equations", "states", state)
+
+
+def _check_names(case: Case, settings: ScenarioFile, passes: Passes, manipulated: list[str]) -> None:
     measuring = {name: tag.table.variable for name, tag in case.tags.items() if tag.table.variable}
     fixed = {*case.tags, *(name for name, _ in case.limit_tags)} - set(measuring)
     free = [name for name in passes.inputs if name not in passes.model.tears]
-    check(measuring.values(), passes.names, "in the true model, but a tag measures it", "model")
-    check(case.decisions, free, "an input of the true model, but the case moves it", "model")
+    _check(measuring.values(), passes.names, "in the true model, but a tag measures it", "model")
+    _check(case.decisions, free, "an input of the true model, but the case moves it", "model")
     for name in (*measuring.values(), *case.decisions):
         ours, theirs = passes.model.units.get(name), case.model.units.get(name)
         if ours and theirs and ours != theirs:
             raise CaseError(f'model: "{name}" is in {ours}, but the case has it in {theirs}; use one unit')
-    check(settings.inputs, passes.inputs, "an input of the true model", "inputs")
-    check(settings.constants, fixed, "a limit tag, or a tag with no variable", "constants")
-    check(settings.dynamics, passes.names, "in the true model", "dynamics")
-    check(settings.regulators, passes.outputs, "an output of the true model", "regulators")
+    _check(settings.inputs, passes.inputs, "an input of the true model", "inputs")
+    _check(settings.constants, fixed, "a limit tag, or a tag with no variable", "constants")
+    _check(settings.dynamics, passes.names, "in the true model", "dynamics")
+    _check(settings.regulators, passes.outputs, "an output of the true model", "regulators")
     for name, regulator in settings.regulators.items():
-        check([regulator.by], free, "a free input of the true model", "regulators", name, "by")
+        _check([regulator.by], free, "a free input of the true model", "regulators", name, "by")
         free.remove(regulator.by)
-    check(settings.meters, measuring, "a tag that measures a variable", "meters")
+    _check(settings.meters, measuring, "a tag that measures a variable", "meters")
     for name in settings.meters:
         first = next(other for other in measuring if case.tags[other].column == case.tags[name].column)
         if first != name:
             raise CaseError(f'{place("meters", name)}: it reads the column of "{first}"; describe that meter')
     for number, failure in enumerate(settings.failures):
-        check([failure.tag], {*measuring, *fixed}, "a tag of the case", "failures", number, "tag")
+        _check([failure.tag], {*measuring, *fixed}, "a tag of the case", "failures", number, "tag")
     for number, disturbance in enumerate(settings.disturbances):
         outside = [name for name in free if name not in manipulated]
-        check(disturbance.input, outside, "an input with no setpoint", "disturbances", number, "input")
+        _check(disturbance.input, outside, "an input with no setpoint", "disturbances", number, "input")
     settable = {*free, *manipulated, *fixed, *(tag for tag, name in measuring.items() if name in manipulated)}
     for number, change in enumerate(settings.changes):
-        check(change.set, settable, "a setpoint, an input or a limit tag", "changes", number, "set")
+        _check(change.set, settable, "a setpoint, an input or a limit tag", "changes", number, "set")

@@ -33,6 +33,11 @@ class Response(ScenarioTable):
     dead_time: Wait = NO_TIME
 
 
+class Equations(ScenarioTable):
+    states: Annotated[dict[str, str], Field(min_length=1)]
+    per: Duration
+
+
 class Regulator(ScenarioTable):
     by: str
     setpoint: float | None = None
@@ -109,6 +114,7 @@ class ScenarioFile(ScenarioTable):
     give_up_after: Wait = timedelta(hours=6)
     switch: bool = False
     model: ModelTable | None = None
+    equations: Equations | None = None
     inputs: dict[str, float] = {}
     constants: dict[str, float] = {}
     regulators: dict[str, Regulator] = {}

@@ -91,7 +91,11 @@ class SteadyState:
                 # How every value answers a gap that the unknowns must close
                 closing = slopes[:, : len(unknown)] @ np.linalg.inv(self._gaps(slopes[:, : len(unknown)]))
             except np.linalg.LinAlgError:
-                raise ModelError("a regulator's input does not move the variable that it holds") from None
+                raise ModelError(
+                    "a regulator's input does not move the variable that it holds"
+                    if len(self._held)
+                    else "nothing decides where one of its loops or states settles"
+                ) from None
             correction = -closing @ gaps
             if self._share(correction) <= max(self.tolerance, 100 * loop_tolerance(passes)):
                 self._values, self.given = values + correction, given.copy()
