@@ -1,6 +1,6 @@
 """A true model given as differential equations: some inputs are states, and some outputs their rates."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
@@ -61,7 +61,7 @@ class Integrator:
         )
         self._lower, self._upper = passes.lower[self._rows], passes.upper[self._rows]
         self._sizes = np.where(passes.defaults != 0, np.abs(passes.defaults), 1.0)[self._rows]
-        self._values_at = passes.evaluate
+        self._values_at: Callable[[Vector], Vector] = passes.evaluate
         tears = {name: output for name, output in passes.model.tears.items() if name not in table.states}
         if tears or regulators:
             self._values_at = SteadyState(Passes(replace(passes.model, tears=tears)), regulators, x, 0.0).at
