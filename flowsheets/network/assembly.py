@@ -6,15 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from flowsheets.network.circuits import check_circuits
+from flowsheets.network.dimensions import check_dimensions
 from flowsheets.network.drawing import Drawing, Placed, Tear, Variable
 from flowsheets.network.measures import to_si
 from flowsheets.network.ordering import Link, calculation_order, choose_tears, upstream
 from flowsheets.network.passes import Edge, Node, Pass
 from flowsheets.network.views import Views, display_units
+from flowsheets.network.warnings import warnings
 from flowsheets.stream import Array, stream_size
 from flowsheets.thermo import flash_pt
 from flowsheets.units.base import Unit
 from flowsheets.units.calculator import Calculator
+from flowsheets.units.feed import Circulation
 from flowsheets.units.plain import Plain
 from rto import CaseError, Model, ModelError, suggest
 
@@ -60,6 +64,12 @@ class Assembly:
             self.outputs[name] = self.computed[signal][slot], variable
         for signal, tear in drawing.tears.items():
             self._cut(signal, tear)
+        check_dimensions(drawing)
+        check_circuits(drawing)
+        for placed in drawing.units.values():
+            # Cut here, a closed loop is full from its first pass.
+            if isinstance(placed.unit, Circulation) and placed.inlets[0] not in self.guessed:
+                self._cut(placed.inlets[0], Tear(placed.inlets[0]))
         sizes = {signal: len(places) for signal, places in self.computed.items()}
         for signal in choose_tears(list(self.units), self._links(), sizes):
             self._cut(signal, Tear(signal))
@@ -105,6 +115,9 @@ class Assembly:
             unit_solves=lambda: sum(node.solves for node in counted),
             streams=views.streams if self.streams else None,
             diagram=views.diagram,
+            warnings=lambda v: warnings(
+                self.package, full, {s: self.computed[s] for s in sorted(self.streams)}, v
+            ),
         )
         if not self.tears:
             return model
@@ -149,10 +162,16 @@ class Assembly:
                     taker[stream] = name
 
     def _check_scalar(self, place: str, source: str) -> None:
-        """Refuse an unknown name. A stream's total gets a small calculator of its own."""
+        """Refuse an unknown name. A stream's total, or a negative, gets a small calculator of its own."""
         scalars = self.computed.keys() - self.streams
         stream, _, part = source.rpartition(".")
         if source in scalars or (stream in self.streams and part in self.slots):
+            return
+        if source.startswith("-"):
+            self._check_scalar(place, source[1:])
+            negative = Calculator(self.package, lambda given: {"value": -given})
+            self.units[source] = Placed(negative, [], [], [source[1:]])
+            self.computed[f"{source}.value"] = self._declare(source, source, 1)
             return
         if stream not in self.streams or part not in _TOTALS:
             parts = [f"{stream}.{part}" for stream in self.streams for part in (*self.slots, *_TOTALS)]

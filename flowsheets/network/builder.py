@@ -50,7 +50,8 @@ class Flowsheet:
         """Add a unit and connect its ports by keyword.
 
         An inlet or outlet takes a stream's name; an outlet that is left out is called "UNIT.PORT". A setting
-        takes a scalar's name, a number in SI units, or a number with its unit such as `(14, "bar")`.
+        takes a scalar's name, a number in SI units, or a number with its unit such as `(14, "bar")`. A
+        minus before a name, as in "-chiller.duty", changes its sign.
         """
         if not isinstance(unit, Unit):
             raise CaseError(f"{name}: {unit!r} is not a unit operation; pass one, such as Valve(package)")
@@ -59,6 +60,13 @@ class Flowsheet:
                 raise CaseError(f'there is already a unit "{name}"; give this one another name')
             if placed.unit is unit:
                 raise CaseError(f'{name}: this object is already the unit "{other}"; create another one')
+        own, names = getattr(unit, "package", None), self._drawing.package.names
+        if (unit.inlets or unit.outlets) and isinstance(own, Package) and own.names != names:
+            raise CaseError(
+                f"{name}: its streams hold {list(own.names)}, but the flowsheet's hold {list(names)};"
+                " give it the flowsheet's components, in their order"
+            )
+        connections = {**unit.defaults, **connections}
         ports = (*unit.inlets, *unit.outlets, *unit.settings)
         for port, value in connections.items():
             if port not in ports:
@@ -72,6 +80,7 @@ class Flowsheet:
             inlets=[str(connections[port]) for port in unit.inlets],
             outlets=[str(connections.get(port, f"{name}.{port}")) for port in unit.outlets],
             settings=[_setting(f"{name}: {port}", connections[port]) for port in unit.settings],
+            labels={port: value[1] for port, value in connections.items() if isinstance(value, tuple | list)},
         )
 
     def tear(

@@ -30,12 +30,16 @@ class Variable:
 
 @dataclass(frozen=True)
 class Placed:
-    """A unit with the streams at its ports and, for each setting, a scalar's name or an SI constant."""
+    """A unit with the streams at its ports and, for each setting, a scalar's name or an SI constant.
+
+    `labels` holds the unit of measure in which a constant was written.
+    """
 
     unit: Unit
     inlets: list[str]
     outlets: list[str]
     settings: list[str | float]
+    labels: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -85,6 +85,12 @@ class Node:
             solution.jacobian = self._checked(matrix, (len(self.writes), len(self.reads)), "derivatives")
         return solution.jacobian
 
+    def warnings(self, solution: _Solution) -> list[str]:
+        if solution is not self._held:
+            self._solve(solution.x)
+            self._held = solution
+        return [f"{self.name}: {text}" for text in self.unit.warnings()]
+
     def _solve(self, x: Array) -> Array:
         self._held = None
         self.solves += 1

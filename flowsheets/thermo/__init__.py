@@ -7,6 +7,7 @@ from flowsheets.thermo.cubic import SRK, PengRobinson
 from flowsheets.thermo.flash import Equilibrium, Flash, bubble_point, dew_point, flash_ph, flash_ps, flash_pt
 from flowsheets.thermo.nrtl import NRTL, NRTLPair
 from flowsheets.thermo.package import Package
+from flowsheets.thermo.steam import Steam
 
 __all__ = [
     "NRTL",
@@ -19,6 +20,7 @@ __all__ = [
     "NRTLPair",
     "Package",
     "PengRobinson",
+    "Steam",
     "bubble_point",
     "component",
     "d86_to_tbp",

@@ -21,6 +21,7 @@ from flowsheets.thermo.split import (
     TEMPERATURE,
     Point,
 )
+from flowsheets.thermo.steam import Steam
 from rto import CaseError, ModelError, suggest
 
 _SPECS = {
@@ -72,12 +73,15 @@ class Flash:
         """Forget the last solution."""
         self._last: tuple[Point, Array] | None = None
         self._moves: Array | None = None  # minus the state's derivatives, as last found in this phase
+        self._tabled: tuple[Array, Array] | None = None  # the steam tables' answer, with its derivatives
 
     def solve(self, flows: ArrayLike, first: float, second: float) -> Equilibrium:
         """The equilibrium of these flows or fractions, with the two values in the order of the letters."""
         flows, targets = np.array(flows, dtype=float), np.array([first, second], dtype=float)
         self._check(flows, targets)
         z = flows / flows.sum()
+        if isinstance(self.package, Steam):
+            return self._from_tables(self.package, targets)
         with np.errstate(all="ignore"):
             point = (
                 self._warm(z, targets, self._predicted(*self._last, flows, targets)) if self._last else None
@@ -95,6 +99,10 @@ class Flash:
 
     def jacobian(self) -> Array:
         """d[T, P, vapour_fraction, enthalpy, entropy, *x, *y] / d[*flows, first, second], as last solved."""
+        if self._tabled is not None:
+            jacobian = np.zeros((PROPERTIES + 2, 3))
+            jacobian[:PROPERTIES, 1:] = self._tabled[1]
+            return jacobian
         if self._last is None:
             raise ModelError(f"{self.spec} flash: there is no solution to differentiate; call solve first")
         point, flows = self._last
@@ -105,6 +113,15 @@ class Flash:
             raise self._error(point.values[list(self._fixed)], "the solution has no derivatives")
         self._moves = moves
         return direct - by_state @ moves
+
+    def _from_tables(self, steam: Steam, targets: Array) -> Equilibrium:
+        guess = None if self._tabled is None else self._tabled[0][TEMPERATURE]
+        try:
+            self._tabled = steam.state(self.spec, targets[0], targets[1], guess)
+        except ModelError as error:
+            raise self._error(targets, str(error)) from None
+        T, P, fraction, enthalpy, entropy = self._tabled[0].tolist()
+        return Equilibrium(T, P, fraction, np.ones(1), np.ones(1), enthalpy, entropy)
 
     def _predicted(self, last: Point, before: Array, flows: Array, targets: Array) -> Point:
         """The last solution, its state moved to first order if the derivatives are known and it is near."""

@@ -56,6 +56,11 @@ class Package(ABC):
             raise CaseError(f'component "{name}" is not in the property package{suggest(name, self.names)}')
         return self.names.index(name)
 
+    def weights(self, basis: str) -> Array:
+        """What a mole of each component counts for on the basis "mole", "mass" or "volume"."""
+        by_basis = {"mass": self.molar_masses, "volume": self.liquid_volumes}
+        return by_basis.get(basis, np.ones(len(self.names)))
+
     def ln_phi(self, T: Value, P: Value, x: Value, phase: Phase) -> Value:
         """The logarithm of each component's fugacity coefficient."""
         return _plain(self._checked(T, P, x, phase)[0], vector=True)

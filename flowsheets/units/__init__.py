@@ -2,25 +2,34 @@
 
 from flowsheets.units.base import Unit
 from flowsheets.units.calculator import Calculator, Stream
-from flowsheets.units.equilibrium import Feed, FlashDrum, Heater, Mixer, Valve
+from flowsheets.units.curve import Curve
+from flowsheets.units.equilibrium import FlashDrum, Heater, Mixer, Valve
 from flowsheets.units.exchanger import Exchanger
+from flowsheets.units.feed import Circulation, Feed
 from flowsheets.units.implicit import Implicit
 from flowsheets.units.machines import Compressor, Expander, Pump
 from flowsheets.units.plain import Junction, Plain, Source
 from flowsheets.units.reactor import Reaction, Reactor
 from flowsheets.units.splitters import ComponentSplitter, Splitter
+from flowsheets.units.steam import Boiler, Deaerator, Header, Letdown, Turbine
 
 __all__ = [
+    "Boiler",
     "Calculator",
+    "Circulation",
     "ComponentSplitter",
     "Compressor",
+    "Curve",
+    "Deaerator",
     "Exchanger",
     "Expander",
     "Feed",
     "FlashDrum",
+    "Header",
     "Heater",
     "Implicit",
     "Junction",
+    "Letdown",
     "Mixer",
     "Plain",
     "Pump",
@@ -29,6 +38,7 @@ __all__ = [
     "Source",
     "Splitter",
     "Stream",
+    "Turbine",
     "Unit",
     "Valve",
 ]

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from flowsheets.stream import Array, stream_size
 from flowsheets.thermo import Package
 from flowsheets.thermo.compiled import Compiled
 from flowsheets.units.base import Unit
-from rto import CaseError
+from rto import CaseError, suggest
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Trace:
     ) -> None:
         parameters = inspect.signature(function).parameters.values()
         named = [p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
-        self._components = len(package.names)
+        self._package, self._components = package, len(package.names)
         self._streams = {name: ca.SX.sym(name, stream_size(self._components)) for name in inlets}
         self._scalars = {n: ca.SX.sym(n) for n in (*named, *settings) if n not in (*inlets, *unknowns)}
         hidden = {name: ca.SX.sym(name) for name in unknowns}
@@ -91,13 +92,17 @@ class Trace:
                 f"{self.place} cannot be traced: {error}. Check its inlets, and write casadi.if_else for `if`"
             ) from error
 
-    def connect(self, unit: Unit, made: Any) -> Any:
+    def connect(self, unit: Unit, made: Any, dimensions: Mapping[str, str] | None) -> Any:
         """Name the unit's ports after the function's parameters and the dict `made`. Returns its y."""
         if not isinstance(made, Mapping) or not made:
             raise CaseError(f'{self.place} must return a dict such as {{"profit": ...}}, not {made!r}')
         unit.inlets, unit.settings = tuple(self._streams), tuple(self._scalars)
         unit.outlets = tuple(name for name, value in made.items() if isinstance(value, Stream))
         unit.results = tuple(name for name in made if name not in unit.outlets)
+        unit.package, unit.dimensions = self._package, dict(dimensions or {})
+        for name in unit.dimensions:
+            if name not in (scalars := unit.settings + unit.results):
+                raise CaseError(f'{self.place}: "{name}" is not a setting or result{suggest(name, scalars)}')
         parts = [_column(self.place, n, made[n], self._components) for n in unit.outlets + unit.results]
         return ca.densify(ca.vertcat(*parts))
 
@@ -108,6 +113,7 @@ class Calculator(Unit):
     The function's parameters named in `inlets` receive a `Stream`; its others are the unit's settings, as
     are any in `settings`, which go to its `**keywords`. It returns a dict: each `Stream` in it is an outlet
     and each scalar a result. Use arithmetic and CasADi's or NumPy's functions, not `math` or `if`.
+    `dimensions` gives the SI unit of any setting or result, so that the flowsheet can check its connections.
 
     >>> import numpy as np
     >>> from flowsheets.thermo import PengRobinson
@@ -124,9 +130,11 @@ class Calculator(Unit):
         function: Callable[..., Mapping[str, Any]],
         inlets: Sequence[str] = (),
         settings: Sequence[str] = (),
+        *,
+        dimensions: Mapping[str, str] | None = None,
     ) -> None:
         trace = Trace(package, function, inlets, settings)
-        x, y = trace.x, trace.connect(self, trace.made)
+        x, y = trace.x, trace.connect(self, trace.made, dimensions)
         self._shape = y.numel(), x.numel()
         self._values, self._slopes = Compiled([x], [y]), Compiled([x], [ca.jacobian(y, x)])
 
@@ -136,6 +144,18 @@ class Calculator(Unit):
 
     def jacobian(self) -> Array:
         return self._slopes(self._x)[0].reshape(self._shape).copy()
+
+    def routes(self) -> list[tuple[str, str]]:
+        """All of them, if at an arbitrary point its outlets add up to its inlets."""
+        if not (self.inlets and self.outlets):
+            return []
+        size, x = stream_size(len(self.package.names)), np.linspace(0.11, 0.23, self._shape[1])
+        fed, made = (
+            values[: size * len(ports)].reshape(-1, size)[:, :-3].sum(axis=0)
+            for values, ports in ((x, self.inlets), (self._values(x)[0], self.outlets))
+        )
+        conserving = np.allclose(made, fed, rtol=1e-12, atol=0)
+        return [(inlet, outlet) for inlet in self.inlets for outlet in self.outlets if conserving]
 
 
 def _column(place: str, name: str, value: Any, components: int) -> Any:

@@ -1,9 +1,7 @@
-"""Units that bring their inlets to phase equilibrium: feed, flash drum, valve, mixer and heater.
+"""Units that bring their inlets to phase equilibrium: flash drum, valve, mixer and heater.
 
 A stream with no flow has no composition to flash. It passes through as liquid, with finite derivatives.
 """
-
-from collections.abc import Mapping
 
 import casadi as ca
 import numpy as np
@@ -11,10 +9,9 @@ import numpy as np
 from flowsheets.stream import ENTHALPY, FLOWS, PRESSURE, TEMPERATURE, Array, make_stream, stream_size
 from flowsheets.thermo import Equilibrium, Flash, Package
 from flowsheets.thermo.compiled import Compiled
-from flowsheets.units.base import Unit
-from rto import CaseError, ModelError, suggest
+from flowsheets.units.base import NO_FLOW, Conserving, chosen
+from rto import CaseError, ModelError
 
-_NO_FLOW = 1e-9  # mol/s
 _NO_DUTY = 1e-3  # W: more than the enthalpy that a stream with no flow can carry
 
 
@@ -35,7 +32,7 @@ class StreamFlash:
     def solve(self, stream: Array) -> Array:
         self._stream, self._state = stream, None
         flows, total = stream[FLOWS], stream[FLOWS].sum()
-        if np.abs(flows).sum() < _NO_FLOW:
+        if np.abs(flows).sum() < NO_FLOW:
             whole, fraction, vapour_flows, vapour_heat = stream, 0.0, 0 * flows, 0.0
         elif total <= 0:
             raise ModelError(f"the total flow is {total:.6g} mol/s; it cannot be negative")
@@ -56,6 +53,9 @@ class StreamFlash:
         vapour = make_stream(vapour_flows, *conditions, vapour_heat)
         liquid = make_stream(flows - vapour_flows, *conditions, whole[ENTHALPY] - vapour_heat)
         return np.concatenate([whole, [fraction], vapour, liquid])
+
+    def reset(self) -> None:
+        self.flash.reset()
 
     def jacobian(self) -> Array:
         stream, state = self._stream, self._state
@@ -108,12 +108,20 @@ _SPECS = {
 }
 
 
-class _Vessel(Unit):
+class _Vessel(Conserving):
     """Mixes its inlets, applies its settings and flashes. All but the flash is linear, so it is matrices."""
+
+    dimensions = {
+        "pressure": "Pa",
+        "pressure_drop": "delta_Pa",
+        "temperature": "K",
+        "duty": "W",
+        "vapour_fraction": "mol/mol",
+    }
 
     def __init__(self, package: Package, spec: str, pressure: str = "pressure") -> None:
         flash, fraction, second = _SPECS[spec]
-        self.settings = (pressure, *second)
+        self.package, self.settings = package, (pressure, *second)
         self._flash = StreamFlash(package, flash, fraction, separate=len(self.outlets) == 2)
         size, count = stream_size(len(package.names)), len(self.inlets)
         x = np.eye(size * count + len(self.settings))
@@ -143,7 +151,7 @@ class _Vessel(Unit):
 
     def solve(self, x: Array) -> Array:
         stream = self._before @ x
-        if abs(duty := self._duty @ x) > _NO_DUTY and np.abs(stream[FLOWS]).sum() < _NO_FLOW:
+        if abs(duty := self._duty @ x) > _NO_DUTY and np.abs(stream[FLOWS]).sum() < NO_FLOW:
             raise ModelError(f"the duty is {duty:.6g} W but nothing flows; it must be zero")
         return self._after @ np.concatenate([x, self._flash.solve(stream)])
 
@@ -153,12 +161,6 @@ class _Vessel(Unit):
 
     def reset(self) -> None:
         self._flash.flash.reset()
-
-
-def _chosen(unit: str, spec: str, choices: Mapping[str, str]) -> str:
-    if spec not in choices:
-        raise CaseError(f'{unit}: the specification "{spec}" is unknown{suggest(spec, choices)}')
-    return choices[spec]
 
 
 class FlashDrum(_Vessel):
@@ -172,7 +174,7 @@ class FlashDrum(_Vessel):
 
     def __init__(self, package: Package, spec: str) -> None:
         choices = {"PT": "temperature", "PH": "duty", "bubble": "bubble", "dew": "dew"}
-        super().__init__(package, _chosen("FlashDrum", spec, choices))
+        super().__init__(package, choices[chosen("FlashDrum", "specification", spec, choices)])
 
 
 class Heater(_Vessel):
@@ -184,8 +186,8 @@ class Heater(_Vessel):
     inlets, outlets, results = ("inlet",), ("outlet",), ("vapour_fraction", "duty")
 
     def __init__(self, package: Package, spec: str) -> None:
-        choices = {name: name for name in ("duty", "temperature", "bubble", "dew")}
-        super().__init__(package, _chosen("Heater", spec, choices), "pressure_drop")
+        choices = ("duty", "temperature", "bubble", "dew")
+        super().__init__(package, chosen("Heater", "specification", spec, choices), "pressure_drop")
 
 
 class Valve(_Vessel):
@@ -210,35 +212,3 @@ class Mixer(_Vessel):
             raise CaseError(f"Mixer: inlets is {inlets}; it must be 1 or more")
         self.inlets = tuple(f"inlet{number + 1}" for number in range(inlets))
         super().__init__(package, "adiabatic")
-
-
-class Feed(Unit):
-    """A stream of fixed `composition` (moles, on any scale) at a molar `flow`, `temperature`, `pressure`."""
-
-    outlets, settings = ("outlet",), ("flow", "temperature", "pressure")
-
-    def __init__(self, package: Package, composition: Mapping[str, float]) -> None:
-        amounts = np.zeros(len(package.names))
-        for name, amount in composition.items():
-            amounts[package.index(name)] = amount
-        if not (amounts.min() >= 0 and 0 < amounts.sum() < np.inf):
-            raise CaseError(f"Feed: the composition is {dict(composition)}; give positive amounts")
-        self._fractions, self._flash = amounts / amounts.sum(), Flash(package, "PT")
-
-    def solve(self, x: Array) -> Array:
-        self._flow, temperature, pressure = x
-        self._enthalpy = self._flash.solve(self._fractions, pressure, temperature).enthalpy
-        return make_stream(self._flow * self._fractions, temperature, pressure, self._flow * self._enthalpy)
-
-    def jacobian(self) -> Array:
-        by_pressure, by_temperature = self._flow * self._flash.jacobian()[3, -2:]
-        return np.column_stack(
-            [
-                make_stream(self._fractions, 0, 0, self._enthalpy),
-                make_stream(0 * self._fractions, 1, 0, by_temperature),
-                make_stream(0 * self._fractions, 0, 1, by_pressure),
-            ]
-        )
-
-    def reset(self) -> None:
-        self._flash.reset()

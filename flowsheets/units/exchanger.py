@@ -9,9 +9,8 @@ from scipy.optimize import brentq
 from flowsheets.stream import ENTHALPY, FLOWS, PRESSURE, TEMPERATURE, Array, stream_size
 from flowsheets.thermo import Package
 from flowsheets.thermo.compiled import Compiled
-from flowsheets.units.base import Unit
+from flowsheets.units.base import NO_FLOW, Unit
 from flowsheets.units.equilibrium import StreamFlash
-from flowsheets.units.machines import NO_FLOW
 from rto import CaseError, ModelError, suggest
 
 _SPECS = ("UA", "approach")
@@ -27,12 +26,20 @@ class Exchanger(Unit):
     """
 
     inlets, outlets, results = ("hot", "cold"), ("hot_outlet", "cold_outlet"), ("duty", "approach")
+    dimensions = {
+        "UA": "W/K",
+        "approach": "delta_K",
+        "duty": "W",
+        "hot_pressure_drop": "delta_Pa",
+        "cold_pressure_drop": "delta_Pa",
+    }
 
     def __init__(self, package: Package, spec: str, segments: int = 4) -> None:
         if spec not in _SPECS:
             raise CaseError(f'Exchanger: the specification "{spec}" is unknown{suggest(spec, _SPECS)}')
         if segments < 1:
             raise CaseError(f"Exchanger: segments is {segments}; it must be 1 or more")
+        self.package = package
         self.settings = (spec, "hot_pressure_drop", "cold_pressure_drop")
         self._spec, self._size = spec, stream_size(len(package.names))
         # Each side at each point, from the hot inlet's end, is linear in [x, duty].
@@ -81,6 +88,9 @@ class Exchanger(Unit):
         if d_excess[-1] == 0:
             raise ModelError("the approach does not fix the duty, as both sides change phase; specify UA")
         return d_y[:, :-1] - np.outer(d_y[:, -1], d_excess[:-1] / d_excess[-1])
+
+    def routes(self) -> list[tuple[str, str]]:
+        return list(zip(self.inlets, self.outlets, strict=True))
 
     def reset(self) -> None:
         self._active, self._sense = False, 1

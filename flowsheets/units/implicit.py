@@ -39,6 +39,8 @@ class Implicit(Unit):
         inlets: Sequence[str] = (),
         settings: Sequence[str] = (),
         positive: Sequence[str] = (),
+        *,
+        dimensions: Mapping[str, str] | None = None,
     ) -> None:
         trace = Trace(package, function, inlets, settings, list(unknowns))
         for name in positive:
@@ -54,7 +56,7 @@ class Implicit(Unit):
                 f"{trace.place} has {residuals.numel()} residual(s) for {len(unknowns)} unknown(s);"
                 " it needs at least one unknown, and one residual for each"
             )
-        x, u, y = trace.x, trace.unknowns, trace.connect(self, made)
+        x, u, y = trace.x, trace.unknowns, trace.connect(self, made, dimensions)
         self._names, self._first = list(unknowns), np.array(list(unknowns.values()), dtype=float)
         self._positive = np.array([name in positive for name in unknowns])
         self._residuals = Compiled([x, u], [residuals, ca.jacobian(residuals, u)])

@@ -4,22 +4,23 @@ import numpy as np
 
 from flowsheets.stream import ENTHALPY, FLOWS, PRESSURE, Array, stream_size
 from flowsheets.thermo import Flash, Package
-from flowsheets.units.base import Unit
+from flowsheets.units.base import NO_FLOW, Conserving
 from flowsheets.units.equilibrium import StreamFlash
 from rto import ModelError
 
-NO_FLOW = 1e-9  # mol/s
 _SLACK = 1e-3  # lets a finite difference step across a limit
 _ENTHALPY_ROW, _ENTROPY_ROW = 3, 4  # in a flash's Jacobian
 
 
-class _Machine(Unit):
+class _Machine(Conserving):
     inlets, outlets = ("inlet",), ("outlet",)
     settings, results = ("pressure", "efficiency"), ("power", "vapour_fraction")
+    dimensions = {"pressure": "Pa", "efficiency": "1", "power": "W", "vapour_fraction": "mol/mol"}
     _sense = 1  # 1 raises the pressure and takes power; -1 lowers it and gives power
     _vapour = (0.0, 1.0)  # the inlet's allowed vapour fraction
 
     def __init__(self, package: Package) -> None:
+        self.package = package
         self._suction, self._ideal = Flash(package, "PH"), Flash(package, "PS")
         self._discharge, self._size = StreamFlash(package, "PH"), stream_size(len(package.names))
 

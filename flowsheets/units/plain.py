@@ -58,7 +58,7 @@ class Source(Calculator):
         def supply(flow: Any) -> dict[str, Stream]:
             return {"outlet": Stream(package, {n: flow * share / total for n, share in composition.items()})}
 
-        super().__init__(package, supply)
+        super().__init__(package, supply, dimensions={"flow": package.flow_unit})  # type: ignore[attr-defined]
 
 
 class Junction(Calculator):

@@ -11,9 +11,9 @@ import numpy as np
 from flowsheets.stream import ENTHALPY, FLOWS, PRESSURE, TEMPERATURE, Array, stream_size
 from flowsheets.thermo import Flash, Package
 from flowsheets.thermo.package import Phase
+from flowsheets.units.base import NO_FLOW
 from flowsheets.units.calculator import Stream
 from flowsheets.units.implicit import Implicit
-from flowsheets.units.machines import NO_FLOW
 from flowsheets.units.plain import Plain
 from rto import CaseError, ModelError, suggest
 
@@ -99,6 +99,9 @@ class Reactor(Implicit):
         unknowns = dict.fromkeys([*flows, "temperature"] if spec == "duty" else flows, 1.0)
         settings = list(dict.fromkeys([spec, *(name for names in needs for name in names)]))
         super().__init__(package, balances, unknowns, ["inlet"], settings, list(unknowns))
+        self.dimensions = {"temperature": "K", "duty": "W"}
+        if not plain:  # a plain rate may be per kg of contents
+            self.dimensions |= {"volume": "m3", **{f"extent{n + 1}": "mol/s" for n in range(len(reactions))}}
         self._size, self._components = stream_size(len(package.names)), package.names
         self._spec, self._phase, self._flash = spec, phase, None if plain else Flash(package, "PT")
 
@@ -124,6 +127,9 @@ class Reactor(Implicit):
 
     def jacobian(self) -> Array:
         return super().jacobian() if self._idle is None else self._idle.copy()
+
+    def routes(self) -> list[tuple[str, str]]:
+        return [("inlet", "outlet")]
 
     def _check_phase(self, outlet: Array) -> None:
         if self._flash is not None:

@@ -1,6 +1,5 @@
 """Units that divide a stream by given fractions."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from flowsheets.stream import ENTHALPY, Array
 from flowsheets.thermo import Package
-from flowsheets.units.base import Unit
+from flowsheets.units.base import Conserving, identifier
 from flowsheets.units.calculator import Calculator, Stream
 from flowsheets.units.equilibrium import StreamFlash
 from rto import CaseError, ModelError
@@ -38,6 +37,7 @@ class Splitter(Calculator):
             }
 
         super().__init__(package, split, ["inlet"], [f"fraction{number}" for number in range(1, outlets)])
+        self.dimensions = dict.fromkeys(self.settings, "1")
 
     def solve(self, x: Array) -> Array:
         fractions = x[-len(self.settings) :]
@@ -47,7 +47,7 @@ class Splitter(Calculator):
         return super().solve(x)
 
 
-class ComponentSplitter(Unit):
+class ComponentSplitter(Conserving):
     """Sends a fraction of each of `components` to `outlet1`, and everything else to `outlet2`.
 
     Each fraction is a setting named after its component, with "_" for any space or hyphen. The outlets are
@@ -57,7 +57,8 @@ class ComponentSplitter(Unit):
     inlets, outlets, results = ("inlet",), ("outlet1", "outlet2"), ("duty",)
 
     def __init__(self, package: Package, components: Sequence[str]) -> None:
-        self.settings = tuple(re.sub(r"\W|^(?=\d)", "_", name) for name in components)
+        self.settings = tuple(map(identifier, components))
+        self.package, self.dimensions = package, {**dict.fromkeys(self.settings, "1"), "duty": "W"}
         chosen = dict(zip(components, self.settings, strict=True))
 
         def split(inlet: Stream, **fractions: Any) -> dict[str, Stream]:

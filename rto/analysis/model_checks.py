@@ -25,6 +25,7 @@ def check_model(case: Case, start: Vector) -> Iterator[Finding]:
             "check the tags' units and the model's defaults",
         )
         return
+    yield from _own_warnings(case, values)
     named = [*settings.reconcile.free, *(settings.optimise.free if settings.optimise else ())]
     free = [name for name in dict.fromkeys(named) if name not in case.model.tears]
     wrt = np.concatenate([passes.locate(free), passes.guessed])
@@ -63,6 +64,19 @@ def check_model(case: Case, start: Vector) -> Iterator[Finding]:
     yield from _idle(case, effects)
     yield from _redundant_tears(case, values, slopes[passes.computed, len(free) :])
     yield from _poor_scaling(case, values, free, closed)
+
+
+def _own_warnings(case: Case, values: Vector) -> Iterator[Finding]:
+    if case.model.warnings is None:
+        return
+    try:
+        found = case.model.warnings(
+            {name: float(values[case.passes.index[name]]) for name in case.model.inputs}
+        )
+        texts = [found] if isinstance(found, str) else list(found)
+    except Exception as error:  # noqa: BLE001 (the model's own code, which must not end the check)
+        texts = [f"the model's `warnings` failed: {type(error).__name__}: {error}; correct that function"]
+    yield from (Finding("warning", str(text)) for text in texts)
 
 
 def _wrong_derivatives(

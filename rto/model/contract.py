@@ -34,6 +34,7 @@ class Model:
         workers: how many threads may call `one_pass` at once while a gradient is differenced.
         streams: `streams(v)` is the stream table after a pass at the inputs `v`: stream -> heading -> value.
         diagram: `diagram(v)` is the flowsheet as SVG, with its values at the inputs `v`, or bare for None.
+        warnings: `warnings(v)` lists what is doubtful about the model at the inputs `v`, for `rto check`.
     """
 
     one_pass: OnePass
@@ -51,6 +52,7 @@ class Model:
     workers: int = 1
     streams: Callable[[Mapping[str, float]], Mapping[str, Mapping[str, float]]] | None = None
     diagram: Callable[[Mapping[str, float] | None], str] | None = None
+    warnings: Callable[[Mapping[str, float]], Sequence[str]] | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.one_pass):
@@ -70,6 +72,8 @@ class Model:
             for name in getattr(self, key):
                 if name not in self.inputs:
                     raise CaseError(f'Model: {key}: "{name}" is not an input{suggest(name, self.inputs)}')
+        if self.warnings is not None and not callable(self.warnings):
+            raise CaseError(f"Model: warnings must be a function of the inputs, not {self.warnings!r}")
         if not 0 <= self.noise <= 1e-3:
             raise CaseError(f"Model: noise is a relative error from 0 to 0.001, not {self.noise!r}")
         if self.workers < 1:

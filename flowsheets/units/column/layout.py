@@ -11,9 +11,9 @@ import numpy as np
 from flowsheets.stream import ENTHALPY, FLOWS, Array, stream_size
 from flowsheets.thermo import Package
 from flowsheets.thermo.package import PHASES
+from flowsheets.units.base import FLOW_UNITS, SHARE_UNITS
 from rto import CaseError, suggest
 
-FLOW_UNITS = {"mole": "mol/s", "mass": "kg/s", "volume": "m3/s"}
 FLOW_KINDS = ("reflux", "distillate", "bottoms")
 DUTY_KINDS = ("condenser_duty", "reboiler_duty")
 FRACTION_KINDS = ("purity", "recovery")
@@ -53,6 +53,13 @@ class Quantity:
                 f'column: quantity "{self.kind}": a purity or recovery needs a product and components; '
                 "nothing else takes them"
             )
+
+    @property
+    def dimension(self) -> str:
+        if self.kind in FLOW_KINDS:
+            return FLOW_UNITS[self.basis]
+        others = {"purity": SHARE_UNITS[self.basis], "temperature": "K", **dict.fromkeys(DUTY_KINDS, "W")}
+        return others.get(self.kind, "1")
 
 
 @dataclass(frozen=True)
@@ -214,6 +221,19 @@ class Layout:
         return ("top_pressure", "bottom_pressure", "efficiency", *self.specs, *flows, *duties)
 
     @property
+    def dimensions(self) -> dict[str, str]:
+        """Of the settings and reports."""
+        parts: dict[str, Any] = {**self.side_draws, **self.side_strippers, **self.pump_arounds}
+        return {
+            **{name: "W" for name in self.settings if name.endswith("_duty")},
+            "top_pressure": "Pa",
+            "bottom_pressure": "Pa",
+            "efficiency": "1",
+            **{f"{name}_flow": FLOW_UNITS[part.basis] for name, part in parts.items()},
+            **{name: quantity.dimension for name, quantity in (*self.specs.items(), *self.reports.items())},
+        }
+
+    @property
     def input_size(self) -> int:
         return len(self.inlets) * stream_size(len(self.package.names)) + len(self.settings)
 
@@ -226,8 +246,7 @@ class Layout:
 
     def weights(self, basis: str) -> Array:
         """What a mole of each component counts for on a basis."""
-        by_basis = {"mass": self.package.molar_masses, "volume": self.package.liquid_volumes}
-        return by_basis.get(basis, np.ones(len(self.package.names)))
+        return self.package.weights(basis)
 
     def selection(self, quantity: Quantity) -> Array:
         """One for each component that a purity or recovery counts, and zero for the rest."""

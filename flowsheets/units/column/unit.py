@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from flowsheets.stream import Array
 from flowsheets.thermo import Package
-from flowsheets.units.base import Unit
+from flowsheets.units.base import Conserving
 from flowsheets.units.column.equations import Equations
 from flowsheets.units.column.layout import Layout, PumpAround, Quantity, SideDraw, SideStripper
 from flowsheets.units.column.solver import Solver
@@ -35,7 +35,7 @@ class Profile:
     vapour_enthalpy: Array
 
 
-class Column(Unit):
+class Column(Conserving):
     """A tray-by-tray column. Stage 0 is the condenser and stage `stages - 1` is the reboiler.
 
     Args:
@@ -97,7 +97,12 @@ class Column(Unit):
         self.inlets = tuple(name for name, _ in layout.inlets)
         self.outlets, self.settings = layout.products, layout.settings
         shown = ("temperature", "liquid", "vapour") if report_flows else ("temperature",)
-        self.results = (*reports, *(f"{kind}_{j}" for kind in shown for j in range(len(layout.levels))))
+        staged = {
+            f"{kind}_{j}": "K" if kind == "temperature" else "mol/s"
+            for kind in shown
+            for j in range(len(layout.levels))
+        }
+        self.results, self.dimensions = (*reports, *staged), staged | layout.dimensions
         for names in (self.inlets + self.outlets, self.settings + self.results):
             for name, count in Counter(names).items():
                 if count > 1 or not name.isidentifier():
