@@ -1,5 +1,6 @@
 """Studies: scripts that simulate a whole system from a seed, and report on it."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
@@ -38,6 +39,18 @@ class Study:
         self.page.heading(title).table(headers, kept)
 
 
+def _extras(folder: Path, bundled: bool) -> dict[str, str]:
+    """The extras that a study needs, each with a module that shows it to be there."""
+    code = "\n".join(file.read_text("utf-8", "replace") for file in folder.glob("*.py") if file.is_file())
+    imported = set(re.findall(r"^(?:from|import) (rto\.sensors|tep_studio)\b", code, re.MULTILINE))
+    needs = {"plots": "plotly"}
+    if bundled and "rto.sensors" in imported:
+        needs["sensors"] = "sklearn"
+    if "tep_studio" in imported:
+        needs["tep"] = "tep_studio"
+    return needs
+
+
 def study(
     name: str | Path, seed: int = 0, *, short: bool = False, say: Callable[[str], object] = len
 ) -> Study:
@@ -50,7 +63,7 @@ def study(
         )
     if seed < 0:
         raise CaseError(f"the seed must be 0 or more, not {seed}")
-    needs = {"plots": "plotly"} | ({"sensors": "sklearn"} if folder in bundled.values() else {})
+    needs = _extras(folder, folder in bundled.values())
     if missing := [extra for extra, module in needs.items() if find_spec(module) is None]:
         raise missing_extra("A study", *missing)
     folder = folder.resolve()
