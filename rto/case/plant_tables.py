@@ -18,7 +18,7 @@ def _spelt(*names: str) -> BeforeValidator:
 
 
 class OpcAccess(Table):
-    """How to reach a live system. Beyond `url` and `timeout`, the keys are for OPC UA."""
+    """How to reach a live system. Beyond `url`, `timeout` and the login, the keys are for OPC UA."""
 
     url: str | None = Field(default=None, repr=False)
     timeout: Duration = timedelta(seconds=10)
@@ -31,6 +31,7 @@ class OpcAccess(Table):
     certificate: str | None = None
     private_key: str | None = None
     server_certificate: str | None = None
+    min_service_level: Annotated[int, Field(ge=0, le=255)] = 200
 
     @property
     def is_opc(self) -> bool:
@@ -53,6 +54,7 @@ class ExtraSource(OpcAccess):
     max_age: Duration | None = None
     timezone: str | None = None
     clock: Annotated[Literal["local", "source"], AnyCase] = "local"
+    clock_tolerance: Duration = timedelta(minutes=1)
     # Exports and SQL tables
     layout: str | None = None
     time_column: str | int | None = None

@@ -14,9 +14,9 @@ from rto.live.interlock import Interlock
 from rto.live.logs import Trouble, log
 from rto.live.pace import Pace, settled
 from rto.live.worker import Worker
-from rto.plant.acquire import acquire, lost
-from rto.plant.interface import Controller, PlantDown
-from rto.plant.source import CaseSource, open_controller
+from rto.plant.acquire import acquire, fetch, lost
+from rto.plant.interface import BufferFilling, Controller, PlantDown
+from rto.plant.source import CaseSource, is_entered, open_controller
 from rto.records.cycle import Cycle
 from rto.records.outcome import Window
 from rto.stopping import Stopped, Stopping
@@ -132,14 +132,18 @@ class Scheduler:
 
     def _acquire(self, case: Case, end: datetime) -> Window:
         """A source that answers but holds less than a window is filling its buffer, which is no failure."""
-        window, self._filled = acquire(case, self._source, end), None
-        if window.stop is not None:
+        self._filled = None
+        try:
+            return fetch(case, self._source, end)
+        except BufferFilling as error:
             with suppress(DataError):
                 if (full := self._source.span()[0] + case.window) > end:
                     self._filled = full
                     message = f"The source will not hold a whole window until {full:%Y-%m-%d %H:%M:%S} UTC."
                     log(logging.INFO, "filling", message, until=full)
-        return window
+            return lost(case, end, error)
+        except PlantDown as error:
+            return lost(case, end, error)
 
     def _window(self, case: Case, fault: Exception | None) -> Window:
         end, fault = (None, fault) if fault else self._now()
@@ -247,5 +251,5 @@ def _open_source(case: Case) -> CaseSource:
 
 def _reading(case: Case) -> object:
     """All that decides how a case's sources are read."""
-    columns = {tag.column: (tag.table.source, tag.address) for tag in case.read_tags}
+    columns = {tag.column: (tag.table.source, tag.address, is_entered(tag)) for tag in case.read_tags}
     return case.settings.all_sources(), case.full_reach, columns

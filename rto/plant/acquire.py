@@ -10,14 +10,19 @@ from rto.records.outcome import Window
 
 
 def acquire(case: Case, source: Source, end: datetime) -> Window:
-    began = time.perf_counter()
     try:
-        samples = source.read(case.columns, end - case.reach, end)
-        if feeds := list(dict.fromkeys(tag.column for soft in case.sensors.values() for tag in soft.feeds)):
-            samples |= source.read(feeds, end - case.full_reach, end)
-        return Window(end - case.window, end, samples, seconds=time.perf_counter() - began)
+        return fetch(case, source, end)
     except PlantDown as error:
         return lost(case, end, error)
+
+
+def fetch(case: Case, source: Source, end: datetime) -> Window:
+    """`acquire`, for a caller that must know why a source is down."""
+    began = time.perf_counter()
+    samples = source.read(case.columns, end - case.reach, end)
+    if feeds := list(dict.fromkeys(tag.column for soft in case.sensors.values() for tag in soft.feeds)):
+        samples |= source.read(feeds, end - case.full_reach, end)
+    return Window(end - case.window, end, samples, seconds=time.perf_counter() - began)
 
 
 def lost(case: Case, end: datetime, error: Exception) -> Window:

@@ -40,6 +40,13 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
+class LiveSource(Source, Protocol):
+    """A historian or a server, which can tell more about the present than about the past."""
+
+    def read_present(self, columns: Sequence[str], start: datetime, end: datetime) -> dict[str, Samples]:
+        """`read`, for a window that ends now. Raises PlantDown if the source's health or clock is wrong."""
+
+
 class Controller(Protocol):
     """The control system's side of a closed loop. Any method may raise PlantDown or DataError."""
 

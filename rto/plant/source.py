@@ -9,7 +9,7 @@ from rto.case.load import Case
 from rto.case.plant_tables import ExtraSource
 from rto.case.tags import Tag
 from rto.errors import RtoError
-from rto.plant.interface import BufferFilling, Controller, PlantDown, Source
+from rto.plant.interface import BufferFilling, Controller, LiveSource, PlantDown, Source
 from rto.records.samples import Samples
 
 if TYPE_CHECKING:
@@ -17,13 +17,17 @@ if TYPE_CHECKING:
 
 
 class CaseSource:
-    """Routes each of the case's columns to its source. The main source, [source], keeps the time."""
+    """Routes each of the case's columns to its source. The main source, [source], keeps the time.
+
+    A window is the present one if it ends at the time that `now` gave last.
+    """
 
     def __init__(self, case: Case) -> None:
         self._case = case
         self._tags = {tag.column: tag for tag in case.read_tags}
         self._unprimed = case.settings.source.is_opc and case.settings.source.clock == "source"
-        self.parts = {name: _open(case, table) for name, table in case.settings.all_sources().items()}
+        self._present: datetime | None = None
+        self.parts = {name: _open(case, name, table) for name, table in case.settings.all_sources().items()}
 
     def __enter__(self) -> Self:
         return self
@@ -50,7 +54,8 @@ class CaseSource:
                 with suppress(PlantDown):  # an empty buffer; if the server is down, the next call says so
                     main.read(own, main.now() - self._case.reach, main.now())
                     self._unprimed = False
-            return main.now()
+            self._present = main.now()
+            return self._present
 
     def span(self) -> tuple[datetime, datetime]:
         with self._redacted():
@@ -60,8 +65,10 @@ class CaseSource:
         samples: dict[str, Samples] = {}
         for name, part in self.parts.items():
             if own := {c: self._tags[c].address for c in columns if self._tags[c].table.source == name}:
+                present = end == self._present and self.live and part.live
+                read = cast(LiveSource, part).read_present if present else part.read
                 with self._redacted():
-                    found = part.read(list(own.values()), start, end)
+                    found = read(list(own.values()), start, end)
                 samples |= {column: found[address] for column, address in own.items()}
         return samples
 
@@ -83,7 +90,14 @@ class CaseSource:
             part.close()
 
 
-def _open(case: Case, table: ExtraSource) -> Source:
+def is_entered(tag: Tag) -> bool:
+    """Whether a person or a program sets it, as a limit or a price: then a forced value is no fault."""
+    return tag.is_limit or tag.table.latest
+
+
+def _open(case: Case, name: str | None, table: ExtraSource) -> Source:
+    own = [tag for tag in case.read_tags if tag.table.source == name]
+    entered = {tag.address for tag in own} - {tag.address for tag in own if not is_entered(tag)}
     if table.file is not None:
         from rto.plant.file import FileSource
 
@@ -91,7 +105,7 @@ def _open(case: Case, table: ExtraSource) -> Source:
     if table.is_opc:
         from rto.plant.opcua import OpcSource
 
-        return OpcSource(table, case.path.parent, case.full_reach)
+        return OpcSource(table, case.path.parent, case.full_reach, entered)
     from rto.plant.sql import SqlSource
 
     return SqlSource(table, case.path.parent)

@@ -151,7 +151,7 @@ class OpcOutlet:
 
     def tables(self) -> dict[str, dict[str, Any]]:
         def node(name: str) -> str:
-            return f"ns={INDEX};s={name}"
+            return f"nsu={NAMESPACE};s={name}"
 
         nodes = {"switch": node(SWITCH), "sequence": node(SEQUENCE), "heartbeat": node(HEARTBEAT)}
         write = {name: node(holding) for name, holding in self._holding.items()}

@@ -49,6 +49,7 @@ def _postgres(url: sa.URL, seconds: float) -> sa.Engine:
     }
     # The server must notice a client that has vanished or frozen, or it would keep that client's locks.
     session = {
+        "DateStyle": "ISO",  # the only style that psycopg can read
         "statement_timeout": milliseconds,
         "idle_in_transaction_session_timeout": max(milliseconds, 60_000),
         "tcp_keepalives_idle": 10,

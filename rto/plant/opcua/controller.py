@@ -10,14 +10,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from asyncua import ua
-from asyncua.common.ua_utils import data_type_to_variant_type
+from asyncua.common.ua_utils import get_base_data_type
 
 from rto.case.plant_tables import OpcAccess, PublishTable
 from rto.errors import CaseError, DataError
+from rto.files import write_whole
+from rto.plant.opcua.history import ROUNDING
 from rto.plant.opcua.link import Link
-from rto.plant.opcua.session import BATCH, Session, content, is_good, number, status
+from rto.plant.opcua.session import Session, Unhealthy, content, is_good, number, status
+from rto.plant.refusals import Refused
 
-ROUNDING = 2.0**-23  # of a float32: many gateways show one as a Double
 READ_BACK_WAITS = (0.05, 0.2, 0.75, 1.0)  # s: a gateway shows a value only after its next scan
 _YEAR_2020 = 1_577_836_800
 # The range of each type, and the largest whole number up to which it counts exactly.
@@ -65,7 +67,12 @@ class OpcController:
         self._note, self._last = folder / f".rto-sequence-{digest}", 0
 
     def switch_is_on(self) -> bool:
-        return self._link.call(self._is_on)
+        async def look(session: Session) -> bool:
+            with suppress(Refused):  # pins their namespaces, though the first write may be weeks away
+                await session.find(list(self._publish.write.values()))
+            return await self._is_on(session)
+
+        return self._link.call(look)
 
     async def _is_on(self, session: Session) -> bool:
         return number((await session.values([self._switch]))[0]) == 1
@@ -78,14 +85,15 @@ class OpcController:
     async def _write(self, session: Session, targets: Mapping[str, float]) -> int:
         names = [self._sequence, *(self._publish.write[name] for name in targets)]
         everything = [*names, self._switch, *filter(None, [self._publish.heartbeat])]
+        switch_is_on = await self._is_on(session)  # first, as it also notices renumbered namespaces
         nodes = await session.find(everything)
         if twice := [name for name, node in zip(everything, nodes, strict=True) if nodes.count(node) > 1]:
             raise DataError(f'"{twice[0]}" and "{twice[-1]}" are one node; give each its own')
-        sequence, *slots = await _slots(session, names)
+        sequence, *slots = [*await _slots(session, names[:1]), *await _slots(session, names[1:], real=True)]
         if sequence.top == 1:
             raise DataError(f'"{sequence.name}" is a Boolean; a sequence number needs an integer node')
         values = [slot.typed(value) for slot, value in zip(slots, targets.values(), strict=True)]
-        if not await self._is_on(session):
+        if not switch_is_on:
             raise DataError("the operator's switch is off; nothing was written")
         serial = self._next(sequence)
         await _put(session, [sequence], [0], exact=True)
@@ -99,30 +107,40 @@ class OpcController:
         last = max(self._last, int(sequence.present) if 0 < sequence.present <= sequence.top else 0)
         with suppress(OSError, ValueError):
             last = max(last, int(self._note.read_text()))
-        self._last = last + 1 if last < sequence.top else 1
-        try:
-            draft = self._note.with_suffix(".new")
-            draft.write_text(str(self._last))
-            draft.replace(self._note)
-        except OSError:
-            if not last:  # nothing remembers, but the clock has moved on since any earlier set
-                self._last = 1 + int(time.time() - _YEAR_2020) % sequence.top
+        if not self._remember(last + 1 if last < sequence.top else 1) and not last:
+            # Nothing remembers, but the clock has moved on since any earlier set.
+            self._last = 1 + int(time.time() - _YEAR_2020) % sequence.top
         return self._last
 
-    def withdraw(self) -> None:
-        async def clear(session: Session) -> None:
-            await _put(session, await _slots(session, [self._sequence]), [0], exact=True)
+    def _remember(self, serial: int) -> bool:
+        self._last = serial
+        with suppress(OSError):
+            with write_whole(self._note) as file:
+                file.write(str(serial).encode())
+            return True
+        return False
 
-        self._link.call(clear)
+    def withdraw(self) -> None:
+        self._link.call(lambda session: self._clear(session, self._sequence))
 
     def open_loop(self) -> None:
-        async def turn_off(session: Session) -> None:
-            await _put(session, await _slots(session, [self._switch]), [0])
+        self._link.call(lambda session: self._clear(session, self._switch))
 
-        self._link.call(turn_off)
+    async def _clear(self, session: Session, name: str) -> None:
+        """Writing 0 moves nothing, so even a server in poor health is asked to, if it is needed."""
+        try:
+            await session.values([name])
+        except Unhealthy:
+            if number(*await session.values([name], healthy=False)) == 0:
+                return
+        (slot,) = await _slots(session, [name])
+        if name == self._sequence and 0 < slot.present <= slot.top:  # the next set must not repeat it
+            self._remember(int(slot.present))
+        await _put(session, [slot], [0], exact=True)
 
     def beat(self) -> None:
         async def advance(session: Session) -> None:
+            await session.values([])  # a server in poor health gets no sign of life
             (slot,) = await _slots(session, [self._publish.heartbeat or ""])
             count = int(slot.present) + 1 if 0 <= slot.present < slot.top else 0
             await _send(session, [slot], [count])  # not read back: a watchdog may reset it at once
@@ -134,7 +152,7 @@ class OpcController:
         self._link.close()
 
 
-async def _slots(session: Session, names: Sequence[str]) -> list[_Slot]:
+async def _slots(session: Session, names: Sequence[str], real: bool = False) -> list[_Slot]:
     nodes = await session.find(names)
     wanted = ("Value", "DataType", "AccessLevel", "UserAccessLevel")
     attributes = [await session.read(nodes, ua.AttributeIds[name]) for name in wanted]
@@ -142,13 +160,35 @@ async def _slots(session: Session, names: Sequence[str]) -> list[_Slot]:
     for name, node, value, declared, *levels in zip(names, nodes, *attributes, strict=True):
         if not all(is_good(level) and content(level) & ua.AccessLevel.CurrentWrite.mask for level in levels):
             raise DataError(f'"{name}" is not writable; give this user write access to it')
-        kind = ua.VariantType.Null if content(value) is None else value.Value.VariantType
-        if kind.name not in _TYPES and content(value) is None:
-            kind = await data_type_to_variant_type(session.client.get_node(content(declared)))
+        kind = await _type(session, declared, value, real)
         if kind.name not in _TYPES or isinstance(content(value), list):
             raise DataError(f'"{name}" does not hold a single number; name a node that does')
         slots.append(_Slot(name, node, kind, number(value)))
     return slots
+
+
+async def _type(session: Session, declared: ua.DataValue, value: ua.DataValue, real: bool) -> ua.VariantType:
+    """What to write to a node. The value that it holds decides only what the declared type leaves open."""
+    held = ua.VariantType.Null if content(value) is None else value.Value.VariantType
+    if not isinstance(node := content(declared), ua.NodeId) or node.is_null():
+        return held
+    if (
+        node.NamespaceIndex
+        or not isinstance(node.Identifier, int)
+        or node.Identifier > ua.ObjectIds.Enumeration
+    ):
+        try:
+            node = (await get_base_data_type(session.client.get_node(node))).nodeid
+        except ua.UaError:  # a type of the server's own, which it does not describe
+            return held
+    match name := ua.ObjectIdNames.get(node.Identifier, ""):
+        case "BaseDataType" | "Number":
+            whole = held.name in _TYPES.keys() - {"Boolean", "Float", "Double"}
+            return ua.VariantType.Double if held.name == "Null" or (real and whole) else held
+        case "Integer" | "UInteger" | "Enumeration":
+            usual = ua.VariantType.UInt32 if name == "UInteger" else ua.VariantType.Int32
+            return usual if held.name == "Null" else held
+    return ua.VariantType[name] if name in _TYPES else ua.VariantType.Null
 
 
 async def _send(session: Session, slots: Sequence[_Slot], values: Sequence[float]) -> None:
@@ -157,11 +197,9 @@ async def _send(session: Session, slots: Sequence[_Slot], values: Sequence[float
         ua.WriteValue(s.node, ua.AttributeIds.Value, Value=ua.DataValue(ua.Variant(s.typed(value), s.type)))
         for s, value in zip(slots, values, strict=True)
     ]
-    for first in range(0, len(items), BATCH):
-        codes = await session.client.uaclient.write(ua.WriteParameters(items[first : first + BATCH]))
-        for slot, code in zip(slots[first : first + BATCH], codes, strict=True):
-            if code.value >> 30 or code.name == "GoodClamped":
-                raise DataError(f'"{slot.name}" refused its value ({code.name})')
+    for slot, code in zip(slots, await session.write(items), strict=True):
+        if code.value >> 30 or code.name == "GoodClamped":
+            raise DataError(f'"{slot.name}" refused its value ({code.name})')
 
 
 async def _put(

@@ -15,23 +15,45 @@ from asyncua.crypto import security_policies, uacrypto
 from cryptography import x509
 
 from rto.case.plant_tables import OpcAccess
-from rto.errors import CaseError, DataError, RtoError
+from rto.errors import CaseError, RtoError
 from rto.plant.interface import PlantDown
+from rto.plant.opcua.namespaces import Pins
 from rto.plant.opcua.session import Session
+from rto.plant.refusals import Backoff, LoginRefused, Refused
 
 T = TypeVar("T")
 
 PATIENCE = 12  # a job of many requests may take this many time-outs
-_REFUSALS = {
-    ("BadUser", "BadIdentity"): "check user and password",
-    ("BadCertificate", "BadSecurity"): "check security, and that the server trusts the certificate",
-    ("No matching endpoints",): "it does not offer this security and security_policy",
-    ("Server certificate mismatch",): "its certificate is not the one in server_certificate",
+_TRUST = (
+    "make the server trust rto's certificate, which it may have put among its rejected ones, "
+    "and check that server_certificate is the server's own"
+)
+_REFUSALS: dict[tuple[str, ...], tuple[type[Refused], str]] = {
+    ("BadUser", "BadIdentity"): (LoginRefused, "check user and password"),
+    ("BadSecurityPolicy", "BadSecurityMode", "No matching endpoints"): (
+        Refused,
+        "it does not offer this security and security_policy",
+    ),
+    ("BadCertificate", "BadSecurity", "BadApplicationSignature"): (Refused, _TRUST),
+    ("Server certificate mismatch",): (Refused, "its certificate is not the one in server_certificate"),
 }
+_LOST = ("BadSession", "BadSecureChannel", "BadConnection", "BadCommunication", "BadTcp", "BadNotConnected")
 
 # asyncua logs a traceback for each lost connection, and whole requests when debugging.
 logging.getLogger("asyncua").addHandler(logging.NullHandler())
 logging.getLogger("asyncua").propagate = False
+
+
+def _text(error: BaseException) -> str:
+    return (not isinstance(error, ua.UaStatusCodeError) and str(error)) or type(error).__name__
+
+
+async def _keep_alive(session: Session) -> None:
+    """By the session time-out that the server granted, which may be far shorter than was asked for."""
+    with suppress(Exception):  # the next job finds a broken connection for itself
+        while session.client.session_timeout > 0:
+            await asyncio.sleep(max(session.client.session_timeout / 3000, 0.1))
+            await session.clock()
 
 
 class Link:
@@ -54,6 +76,8 @@ class Link:
             raise CaseError(f"{self.url}: a password needs a user")
         self._running: tuple[asyncio.AbstractEventLoop, Thread] | None = None
         self._session: Session | None = None
+        self._keeper: asyncio.Task[None] | None = None
+        self._pins, self._backoff = Pins(self.url, folder), Backoff()
 
     def call(self, job: Callable[[Session], Awaitable[T]]) -> T:
         """Run a job on the link's thread and wait for it. A job that fails is never repeated."""
@@ -79,7 +103,11 @@ class Link:
             async with self._turn:
                 if self._session and self._session.client.uaclient.state is not UaClientState.CONNECTED:
                     await self._drop()
-                session = self._session = self._session or await self._connect()
+                if self._session is None:
+                    with self._backoff.guard():
+                        self._session = await self._connect()
+                    self._keeper = asyncio.create_task(_keep_alive(self._session))
+                session = self._session
             try:
                 return await job(session)
             except RtoError:
@@ -96,15 +124,13 @@ class Link:
         except RtoError as error:
             raise type(error)(f"{self.url}: {error}") from None
         except Exception as error:  # noqa: BLE001 - asyncua also raises the bare Exception
+            text = _text(error)
             if isinstance(error, TimeoutError) or isinstance(error.__cause__, TimeoutError):
                 text = f"no answer in time (timeout is {self.timeout:g} s)"
-            else:
-                text = type(error).__name__ if isinstance(error, ua.UaStatusCodeError) else str(error)
-            for signs, advice in _REFUSALS.items():
-                if text.startswith(signs):
-                    raise DataError(f"{self.url} refuses the connection ({text[:80]}); {advice}") from None
+            elif isinstance(error, ua.UaStatusCodeError) and not text.startswith(_LOST):
+                raise PlantDown(f"{self.url} turns the request down ({text})") from None
             hint = "; check the server, and the certificates" if self._access.certificate else ""
-            raise PlantDown(f"{self.url} cannot be reached: {text or type(error).__name__}{hint}") from None
+            raise PlantDown(f"{self.url} cannot be reached: {text}{hint}") from None
 
     async def _connect(self) -> Session:
         client = Client(self.url, self.timeout, watchdog_intervall=min(self.timeout, 20))
@@ -115,13 +141,28 @@ class Link:
             client.set_password(self._password)
         if self._access.certificate:
             await self._secure(client)
+        session = Session(client, self._pins, self._access.min_service_level)
         try:
             async with asyncio.timeout(2 * self.timeout):
                 await client.connect()
-        except BaseException:
+            await session.learn_limits()
+        except BaseException as error:
             await self._hang_up(client)
+            if refusal := self._refusal(error):
+                raise refusal from None
             raise
-        return Session(client)
+        return session
+
+    def _refusal(self, error: BaseException) -> Refused | None:
+        text = _text(error)
+        for signs, (kind, advice) in _REFUSALS.items():
+            if text.startswith(signs):
+                return kind(f"refuses the connection ({text[:80]}); {advice}")
+        # asyncua asserts on a fault in place of a channel; the other is a server that cannot decrypt.
+        if isinstance(error, AssertionError) or (self._access.certificate and text == "BadTcpInternalError"):
+            advice = _TRUST if self._access.certificate else "it may need security and certificates"
+            return Refused(f"refuses to open a channel; {advice}")
+        return None
 
     async def _secure(self, client: Client) -> None:
         access = self._access
@@ -160,6 +201,8 @@ class Link:
 
     async def _drop(self) -> None:
         session, self._session = self._session, None
+        if self._keeper is not None:
+            self._keeper.cancel()
         if session is not None:
             await self._hang_up(session.client)
 

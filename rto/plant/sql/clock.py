@@ -18,7 +18,7 @@ Condition = sa.ColumnElement[bool]
 ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 _TICKS = {"unix": 1, "unix-ms": 10**3, "unix-us": 10**6, "unix-ns": 10**9}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_HOUR, _MINUTE = timedelta(hours=1), timedelta(minutes=1)
+_HOUR, _MINUTE, _SECOND = timedelta(hours=1), timedelta(minutes=1), timedelta(seconds=1)
 
 
 def bound(value: object) -> sa.BindParameter[Any]:
@@ -38,6 +38,11 @@ class Clock:
             raise self._unreadable(example)
         if self.text and (offset := self._written(example).utcoffset()) is not None:
             self._offsets = [offset] if example.endswith("Z") else [offset - _HOUR, offset + _HOUR]
+
+    @property
+    def zoned(self) -> bool:
+        """Whether the cells say which instant they mean, so that `timezone` has no bearing."""
+        return bool(self._aware or self._ticks or self._offsets)
 
     def _unreadable(self, cell: object) -> DataError:
         return DataError(
@@ -76,7 +81,8 @@ class Clock:
         if self._ticks:
             low, high = ((time - _EPOCH).total_seconds() for time in (start, end))
             return math.floor(low) * self._ticks, (math.floor(high) + 1) * self._ticks
-        first, last = start.astimezone(UTC), end.astimezone(UTC) + timedelta(milliseconds=10)
+        # Whole seconds: SQL Server rounds a bound to its column's precision, and Oracle's driver cuts it.
+        first, last = (time.astimezone(UTC).replace(microsecond=0) for time in (start, end + _SECOND))
         if self._aware:
             return first, last
         first = first.replace(tzinfo=None) + min(self._offsets_near(start))

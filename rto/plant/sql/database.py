@@ -1,24 +1,20 @@
 """Read-only connections with time-outs, and what it means when one fails."""
 
-import math
 import re
 import sqlite3
-import time
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import sqlalchemy as sa
 
 from rto.case.plant_tables import OpcAccess
 from rto.case.secrets import redact
 from rto.errors import CaseError, DataError, missing_extra
+from rto.files import stamp
 from rto.plant.interface import PlantDown
-
-_WRONG_SETTING = re.compile(
-    "authentication failed|no password supplied|does not exist|no such (table|column)|not a database"
-)
+from rto.plant.refusals import Backoff, LoginRefused
+from rto.plant.sql import dialects
 
 
 def _parse(text: str, folder: Path) -> sa.URL:
@@ -29,7 +25,8 @@ def _parse(text: str, folder: Path) -> sa.URL:
             raise ValueError
     except (sa.exc.ArgumentError, ValueError):
         raise CaseError(
-            'url is neither "opc.tcp://host:4840" nor a database URL like "postgresql://host/name"; '
+            'url is not "opc.tcp://host:4840", "https://host/piwebapi" or a database URL like '
+            '"postgresql://host/name"; '
             "write an @ in a password as %40"
         ) from None
     if url.drivername.partition("+")[0] == "sqlite" and url.database not in (None, "", ":memory:"):
@@ -42,79 +39,89 @@ class Database:
 
     def __init__(self, access: OpcAccess, folder: Path) -> None:
         url = _parse(access.url or "", folder.absolute())
-        if url.drivername in ("postgresql", "postgres"):
-            url = url.set(drivername="postgresql+psycopg")
+        url = url.set(drivername=dialects.USUAL_DRIVERS.get(url.drivername, url.drivername))
         self._backend, self._timeout = url.get_backend_name(), access.timeout.total_seconds()
         self._file = Path(url.database or folder).absolute() if self._backend == "sqlite" else None
         if self._file is None:
             url = url.set(username=access.user or url.username, password=access.password or url.password)
         self._url, self._reached = url, False
         self._engine: sa.Engine | None = None
+        self._backoff = Backoff()
+        self._unlocked: tuple[int, ...] | None = None
         self.name = (
             self._file.name if self._file else f"{self._backend}://{url.host or ''}/{url.database or ''}"
         )
 
     def _make_engine(self) -> sa.Engine:
         if self._file is not None:
-            address = f"{self._file.as_uri()}?mode=ro"
-            return sa.create_engine(
-                "sqlite://",
-                poolclass=sa.NullPool,
-                creator=lambda: sqlite3.connect(address, self._timeout, uri=True),
-            )
+            return sa.create_engine("sqlite://", poolclass=sa.NullPool, creator=self._open_file)
         try:
-            seconds = math.ceil(self._timeout)
-            # A cable pulled mid-query is noticed by the keep-alives.
-            libpq = {
-                "connect_timeout": seconds,
-                "keepalives_idle": seconds,
-                "tcp_user_timeout": 2000 * seconds,
-            }
-            by_driver: dict[str, dict[str, Any]] = {"psycopg": libpq, "psycopg2": libpq}
-            limits = by_driver.get(self._url.get_driver_name(), {})
-            limits = {key: value for key, value in limits.items() if key not in self._url.query}
-            return sa.create_engine(self._url, poolclass=sa.NullPool, connect_args=limits)
+            arguments = dialects.connect_arguments(self._url, self._timeout)
+            return sa.create_engine(self._url, poolclass=sa.NullPool, connect_args=arguments)
         except ImportError as error:
             if self._url.drivername == "postgresql+psycopg":
                 raise missing_extra("A PostgreSQL historian", "postgres") from None
+            if self._url.get_driver_name() == "pymysql":
+                raise missing_extra("A MySQL or MariaDB historian", "mysql") from None
             raise CaseError(f'{self.name}: its driver is missing; install "{error.name}"') from None
         except sa.exc.ArgumentError:
             raise CaseError(f'url: SQLAlchemy knows no database "{self._url.drivername}"') from None
 
+    def _open_file(self) -> sqlite3.Connection:
+        assert self._file is not None
+        address, self._unlocked = f"{dialects.sqlite_address(self._file)}?mode=ro", None
+        connection = sqlite3.connect(address, self._timeout, uri=True)
+        try:
+            connection.execute("PRAGMA schema_version")
+            return connection
+        except sqlite3.Error as error:
+            connection.close()
+            no_room = error.sqlite_errorname in ("SQLITE_CANTOPEN", "SQLITE_READONLY_DIRECTORY")
+            if not no_room or any(Path(f"{self._file}-{log}").exists() for log in ("wal", "journal")):
+                raise
+        # A write-ahead log is made even to read, which a read-only folder forbids. With no log the file is
+        # whole, so it can be read without locks for as long as nobody changes it.
+        self._unlocked = stamp(self._file)
+        return sqlite3.connect(f"{address}&immutable=1", uri=True)
+
     @contextmanager
-    def reading(self) -> Iterator[sa.Connection]:
-        """A transaction that is never committed. Errors name the database, and no password."""
+    def reading(self, subject: Hashable) -> Iterator[sa.Connection]:
+        """A transaction that is never committed. Errors name the database, and no password.
+
+        After a refusal, the same `subject` is not asked about again for a while.
+        """
         if self._file is not None and not self._file.is_file():
             raise (PlantDown if self._reached else DataError)(
                 f"{self._file}: there is no such file; check url"
             )
         engine = self._engine = self._engine or self._make_engine()
-        try:
-            with engine.connect() as connection:
-                self._reached = True
-                self._restrain(connection)
-                yield connection
-        except DataError as error:
-            # The export reader's advice names command-line flags, which a database does not have.
-            raise type(error)(f"{self.name}: " + re.sub(r" \(--[^)]*\)", "", str(error))) from None
-        except sa.exc.SQLAlchemyError as error:
-            cause = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
-            cause = redact(cause, filter(None, [self._url.password]))
-            if cause == "interrupted" or "statement timeout" in cause:
-                cause = f"no answer within the timeout of {self._timeout:g} s; is the time column indexed?"
-            passing = isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError)
-            if passing and not _WRONG_SETTING.search(cause):
-                raise PlantDown(f"{self.name} cannot be reached: {cause}") from None
-            raise DataError(f"{self.name} cannot be read: {cause}") from None
+        connected = False
+        with self._backoff.guard(subject):
+            try:
+                with engine.connect() as connection:
+                    self._reached = connected = True
+                    dialects.restrain(connection, self._timeout)
+                    yield connection
+                if self._file and self._unlocked not in (None, stamp(self._file)):
+                    raise PlantDown("changed while it was being read; let rto write to its folder")
+            except DataError as error:
+                # The export reader's advice names command-line flags, which a database does not have.
+                raise type(error)(f"{self.name}: " + re.sub(r" \(--[^)]*\)", "", str(error))) from None
+            except sa.exc.SQLAlchemyError as error:
+                raise self._worded(error, connected) from None
 
-    def _restrain(self, connection: sa.Connection) -> None:
-        if self._backend == "postgresql":
-            connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-            limit = str(math.ceil(1000 * self._timeout))
-            connection.execute(sa.select(sa.func.set_config("statement_timeout", limit, True)))
-        elif isinstance(driver := connection.connection.dbapi_connection, sqlite3.Connection):
-
-            @sa.event.listens_for(connection, "before_cursor_execute")
-            def start_clock(*_: Any) -> None:
-                deadline = time.monotonic() + self._timeout
-                driver.set_progress_handler(lambda: time.monotonic() > deadline, 10_000)
+    def _worded(self, error: sa.exc.SQLAlchemyError, connected: bool) -> DataError:
+        message = str(getattr(error, "orig", None) or error).strip()
+        cause = redact(message.partition("\n")[0], filter(None, [self._url.password]))
+        if (refusal := dialects.refusal(message)) is LoginRefused:
+            return LoginRefused(f"{self.name} refuses the login ({cause}); check user and password")
+        if refusal:
+            return refusal(f"{self.name} cannot be read: {cause}")
+        if dialects.TIMED_OUT.search(cause):
+            limit = f"the timeout of {self._timeout:g} s"
+            return PlantDown(f"{self.name} gives no answer within {limit}; is the time column indexed?")
+        if "READ ONLY" not in cause and (
+            not connected or isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError)
+        ):
+            return PlantDown(f"{self.name} cannot be reached: {cause}")
+        return DataError(f"{self.name} cannot be read: {cause}")

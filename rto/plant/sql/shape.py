@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import sqlalchemy as sa
@@ -16,6 +16,8 @@ from rto.plant.exports.cells import Kind, is_time_title, key, kind, shown
 from rto.plant.exports.header import DESCRIPTION_TITLE, TAG_TITLE, UNIT_TITLE
 from rto.plant.exports.layout import VALUE_TITLE as VALUE_TITLE
 from rto.plant.interface import PlantDown
+from rto.plant.refusals import Refused
+from rto.plant.sql import dialects
 from rto.plant.sql.clock import ISO, Clock
 
 EXAMPLES = 200  # rows that the columns are judged by
@@ -33,6 +35,7 @@ class Shape:
     value: str | None
     qualities: dict[str | None, list[str]]  # by the column that they judge; under None, the whole row
     examples: Cells
+    in_utc: bool  # the session must be set to UTC before times are read
 
 
 def named(wanted: str, names: Iterable[str], what: str) -> str:
@@ -40,7 +43,7 @@ def named(wanted: str, names: Iterable[str], what: str) -> str:
     names = list(names)
     alike = [wanted] if wanted in names else [name for name in names if name.casefold() == wanted.casefold()]
     if len(alike) != 1:
-        raise DataError(f"has no {what} {shown(wanted)}{suggest(wanted, names)}")
+        raise Refused(f"has no {what} {shown(wanted)}{suggest(wanted, names)}")
     return alike[0]
 
 
@@ -59,6 +62,8 @@ def _find_table(connection: sa.Connection, wanted: str | None) -> tuple[str | No
         found = inspector.get_table_names(schema) + inspector.get_view_names(schema)
         with suppress(NotImplementedError):
             found += inspector.get_materialized_view_names(schema)
+        if foreign := getattr(inspector, "get_foreign_table_names", None):
+            found += foreign(schema)
         return sorted(found)
 
     schema, usual = None, names(None)
@@ -75,6 +80,7 @@ def find_shape(connection: sa.Connection, settings: ExtraSource, options: Export
     result = connection.execute(
         sa.select(sa.text("*")).select_from(sa.table(name, schema=schema)).limit(EXAMPLES)
     )
+    type_codes = [column[1] for column in result.cursor.description]
     titles, rows = list(result.keys()), result.all()
     if not rows:
         raise PlantDown(f"table {shown(name)} has no rows yet")
@@ -88,7 +94,9 @@ def find_shape(connection: sa.Connection, settings: ExtraSource, options: Export
 
     time = stated("time_column") or _time_column(cells)
     example = connection.scalar(sa.select(table.c[time]).where(table.c[time].is_not(None)).limit(1))
-    clock = Clock(table.c[time], example, options.zone(), options.time_format)
+    if in_utc := dialects.follows_session_zone(connection, type_codes[titles.index(time)]):
+        example = example.replace(tzinfo=UTC) if isinstance(example, datetime) else example
+    clock = Clock(table.c[time], example, UTC if in_utc else options.zone(), options.time_format)
     rest = [title for title in titles if title != time]
     if str(options.quality_column or "").lower() == "none":
         qualities: dict[str | None, list[str]] = {}
@@ -100,7 +108,7 @@ def find_shape(connection: sa.Connection, settings: ExtraSource, options: Export
     tag, value = _long_columns(
         {t: cells[t] for t in rest}, options, stated("tag_column"), stated("value_column")
     )
-    return Shape(table, clock, tag, value, qualities, cells)
+    return Shape(table, clock, tag, value, qualities, cells, in_utc)
 
 
 def _time_column(cells: Cells) -> str:

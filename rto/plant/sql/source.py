@@ -14,11 +14,14 @@ import sqlalchemy as sa
 
 from rto.case.plant_tables import ExtraSource
 from rto.errors import CaseError, DataError, suggest
+from rto.plant.clocks import HORIZON, refuse_future
 from rto.plant.exports import ExportOptions, numbers, quality
 from rto.plant.exports.cells import shown
 from rto.plant.exports.grid import labels
 from rto.plant.exports.series import Timeline
 from rto.plant.interface import PlantDown
+from rto.plant.refusals import Refused
+from rto.plant.sql import dialects
 from rto.plant.sql.clock import Condition, bound
 from rto.plant.sql.database import Database
 from rto.plant.sql.shape import Shape, find_shape, named
@@ -49,10 +52,12 @@ class SqlSource:
         self._marks: dict[str, set[str]] = defaultdict(set)
 
     @contextmanager
-    def _queries(self) -> Iterator["_Queries"]:
+    def _queries(self, columns: Sequence[str] = ()) -> Iterator["_Queries"]:
         shape, self._shape = self._shape, None  # after any failure, the table is looked at afresh
-        with self._database.reading() as connection:
+        with self._database.reading(tuple(columns)) as connection:
             shape = shape or find_shape(connection, self._settings, self._options)
+            if shape.in_utc:
+                dialects.use_utc(connection)
             yield _Queries(connection, shape)
         self._shape = shape
 
@@ -66,8 +71,15 @@ class SqlSource:
         with self._queries() as queries:
             return queries.extreme(newest=False), queries.extreme(newest=True)
 
-    def read(self, columns: Sequence[str], start: datetime, end: datetime) -> dict[str, Samples]:
-        with self._queries() as queries:
+    def read_present(self, columns: Sequence[str], start: datetime, end: datetime) -> dict[str, Samples]:
+        return self.read(columns, start, end, present=True)
+
+    def read(
+        self, columns: Sequence[str], start: datetime, end: datetime, present: bool = False
+    ) -> dict[str, Samples]:
+        with self._queries(columns) as queries:
+            if present and self._settings.clock == "local":
+                self._check_clock(queries, list(columns))
             shape = queries.shape
             low, high = shape.clock.limits(start, end)
             rows = (queries.long if shape.tag else queries.wide)(list(dict.fromkeys(columns)), low, high)
@@ -83,6 +95,17 @@ class SqlSource:
                 found = self._samples(own, times, [good.get(title) for title in judges[name]])
                 samples[name] = found.window(to_numpy(start), to_numpy(end))
             return samples
+
+    def _check_clock(self, queries: "_Queries", names: list[str]) -> None:
+        shape, now = queries.shape, datetime.now(UTC)
+        if newest := queries.newest(names, now + self._settings.clock_tolerance, now + HORIZON):
+            advice = "check the clock and the time zone of what writes it"
+            if not shape.clock.zoned:
+                taken = self._settings.timezone or "UTC"
+                advice = (
+                    f'its times are taken as {taken}, so set timezone to their own, as in "Europe/Berlin"'
+                )
+            refuse_future(self._settings, f"table {shown(shape.table.name)}", newest, advice)
 
     def _good_marks(
         self, shape: Shape, rows: dict[str, list[Row]], judges: dict[str, list[str]]
@@ -175,6 +198,22 @@ class _Queries:
             raise PlantDown(f"table {shown(self.shape.table.name)} has no rows yet")
         return (max if newest else min)(self._clock.instants(row[0])[0] for row in rows)
 
+    def newest(self, names: list[str], start: datetime, end: datetime) -> datetime | None:
+        """The time of these tags' last sample, if there is one between about `start` and `end`."""
+        clock, cells = self._clock, list[Any]()
+        for first in range(0, len(names), _TAGS_AT_ONCE):
+            some = names[first : first + _TAGS_AT_ONCE]
+            if self.shape.tag:
+                own: Condition = self._c[self.shape.tag].in_(
+                    [bound(key) for key in self._keys(some).values()]
+                )
+            else:
+                own = sa.or_(*(self._c[self.columns(name)[1]].is_not(None) for name in some))
+            for during in clock.between(*clock.limits(start, end)):
+                query = self._select([clock.column.name], during, own).order_by(clock.column.desc())
+                cells += self._connection.scalars(query.limit(1))
+        return max((clock.instants(cell)[0] for cell in cells), default=None)
+
     def _earlier(self, name: str, low: Any, *conditions: Condition) -> list[Row]:
         titles = self.columns(name)
         rows = self._outermost(titles, *conditions, self._c[titles[1]].is_not(None), before=low)
@@ -194,7 +233,8 @@ class _Queries:
                 found[name] += self._earlier(name, low)
         return found
 
-    def long(self, names: list[str], low: Any, high: Any) -> dict[str, list[Row]]:
+    def _keys(self, names: list[str]) -> dict[str, int | str]:
+        """What the tag column holds for each name."""
         assert self.shape.tag is not None
         tag = self._c[self.shape.tag]
         numbered = any(isinstance(cell, int) for cell in self.shape.examples[tag.name])
@@ -203,7 +243,12 @@ class _Queries:
                 f"column {shown(tag.name)} numbers the tags, so {shown(words[0])} is not among them; "
                 "give the tag its number as its column, or read a view that joins the names"
             )
-        keys = {name: int(name) if numbered else name for name in names}
+        return {name: int(name) if numbered else name for name in names}
+
+    def long(self, names: list[str], low: Any, high: Any) -> dict[str, list[Row]]:
+        assert self.shape.tag is not None
+        tag, keys = self._c[self.shape.tag], self._keys(names)
+        numbered = any(isinstance(key, int) for key in keys.values())
         by_key: dict[Any, list[Row]] = defaultdict(list)
         for first in range(0, len(names), _TAGS_AT_ONCE):
             among = tag.in_([bound(keys[name]) for name in names[first : first + _TAGS_AT_ONCE]])
@@ -219,5 +264,5 @@ class _Queries:
                 some = sa.select(tag).limit(_NAMES_SEARCHED).subquery()
                 known = self._connection.scalars(sa.select(some).distinct().limit(5000))
                 hint = suggest(name, [str(other).rstrip() for other in known if other is not None])
-                raise DataError(f"has no tag {shown(name)} in column {shown(tag.name)}{hint}")
+                raise Refused(f"has no tag {shown(name)} in column {shown(tag.name)}{hint}")
         return found

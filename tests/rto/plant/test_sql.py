@@ -1,13 +1,18 @@
 import logging
+import os
 import sqlite3
 import sys
+import tempfile
 from contextlib import closing
 from datetime import UTC, datetime, timedelta, timezone
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 import sqlalchemy as sa
+from mariadb_server import mariadb  # noqa: F401
+from sqlalchemy.dialects import mssql, oracle
 
 import rto
 from rto.case.plant_tables import ExtraSource, SourceTable
@@ -28,11 +33,14 @@ def at(minutes):
 class Historian:
     def __init__(self, url, folder):
         self.url, self.folder, self.sqlite = url, folder, url.startswith("sqlite")
-        self.engine = sa.create_engine(
-            url.replace("postgresql:", "postgresql+psycopg:"), poolclass=sa.NullPool
-        )
+        self.mysql = url.startswith("mysql")
+        driver = url.replace("postgresql:", "postgresql+psycopg:").replace("mysql:", "mysql+pymysql:")
+        self.engine = sa.create_engine(driver, poolclass=sa.NullPool)
 
     def execute(self, statement, rows=None):
+        if self.mysql:  # the tests speak PostgreSQL's dialect
+            statement = statement.replace('"', "`").replace(" timestamp", " datetime(6)")
+            statement = statement.replace("datetime(6)tz", "timestamp").replace("numeric", "decimal(9, 3)")
         with self.engine.begin() as connection:
             connection.exec_driver_sql(statement, rows)
 
@@ -62,7 +70,14 @@ def pg(shared_url, tmp_path):
     return historian
 
 
-@pytest.fixture(params=["lite", "pg"])
+@pytest.fixture
+def maria(mariadb, tmp_path):  # noqa: F811
+    historian = Historian(mariadb, tmp_path)
+    historian.execute("CREATE OR REPLACE DATABASE plant")
+    return historian
+
+
+@pytest.fixture(params=["lite", "pg", "maria"])
 def db(request):
     return request.getfixturevalue(request.param)
 
@@ -91,6 +106,8 @@ SPELLINGS = {
 @pytest.mark.parametrize("layout", ["wide", "long"])
 def test_any_window_holds_its_samples_and_the_last_earlier_one(db, spelling, layout):
     kind, spell, keys = SPELLINGS[spelling]
+    if db.mysql and spelling == "aware":  # its TIMESTAMP is written in the session's zone
+        spell = lambda t, i: f"{t + timedelta(hours=3):%Y-%m-%d %H:%M:%S}"  # noqa: E731
     random = np.random.default_rng(1)
     minutes = {"FI-101": list(range(-200, 200, 7)), "HI": [-3001, -2999, -2998, 30]}
     if layout == "long":
@@ -202,6 +219,8 @@ def test_a_slow_query_is_cut_short(db):
     endless = (
         "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT i AS time FROM n WHERE i < 0"
     )
+    if db.mysql:  # which stops a recursion by itself
+        endless = "SELECT seq AS time FROM seq_1_to_100000000000 WHERE seq * seq = 2"
     db.execute(f"CREATE VIEW slow AS {endless}")
     with pytest.raises(PlantDown, match=r"no answer within the timeout of 0\.2 s"):
         db.source(timeout="0.2 s").span()
@@ -257,3 +276,128 @@ def test_a_run_outlives_a_restart_and_shows_no_password(pg, postgres, write_case
 def test_a_historian_may_be_of_any_dialect(url, tmp_path):
     database = Database(ExtraSource(url=url), tmp_path)
     assert database.name == f"{url.partition('+')[0]}://127.0.0.1/plant"
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+def test_the_statements_compile_for_sql_server_and_oracle(lite, layout):
+    tags = [f"T{k}" for k in range(1200 if layout == "long" else 3)]
+    if layout == "long":
+        lite.fill("time text, tag text, value real, quality int", [(iso(1), t, 1, 192) for t in tags])
+    else:
+        lite.fill("time text, T0 real, T1 real, T2 real", [(iso(-9), 1, None, 3), (iso(1), 1, 2, 3)])
+    source, statements = lite.source(), {}
+
+    def watch(connection, statement, *_):
+        if isinstance(statement, sa.Select):
+            statements[statement._generate_cache_key().key] = statement
+
+    sa.event.listen(sa.Engine, "before_execute", watch)
+    try:
+        source.span()
+        source.read_present(tags[:3], at(0), at(2))
+        with source._queries() as queries:
+            queries.newest(tags, at(0), at(2))
+        with pytest.raises(rto.DataError, match="has no"):
+            source.read(["other"], at(0), at(2))
+    finally:
+        sa.event.remove(sa.Engine, "before_execute", watch)
+    assert len(statements) > 6
+    for statement in statements.values():
+        for dialect, limit in [(mssql.dialect(), "TOP "), (oracle.dialect(), "FETCH FIRST ")]:
+            compiled = statement.compile(dialect=dialect, compile_kwargs={"render_postcompile": True})
+            text = str(compiled)
+            assert text.startswith("SELECT") and "LIMIT" not in text
+            assert (limit in text) == (" LIMIT " in str(statement))
+            assert len(compiled.params) < 1000  # Oracle's limit on a list; SQL Server takes 2,100
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+def test_local_times_taken_for_utc_stop_the_present_but_not_a_look_back(
+    db, layout, write_case, history_frame
+):
+    now = datetime.now(UTC).replace(microsecond=0)
+    history_frame.index += now.replace(tzinfo=None) + timedelta(hours=3) - history_frame.index[-1]
+    if layout == "long":
+        rows = [(str(time), tag, value) for (time, tag), value in history_frame.stack().items()]
+        db.fill("time timestamp, tag text, value real", [*rows, ("2199-12-31 00:00:00", "FI-101", 0)])
+    else:
+        rows = [(str(time), *values) for time, *values in history_frame.itertuples()]
+        db.fill('time timestamp, "FI-101" real, "FI-102" real, "FI-101.HI" real', rows)
+    case = write_case({'file = "history.csv"': f'url = "{db.url}"'})
+    cycle = rto.run_cycle(case)
+    assert cycle.status == "bad_data" and "3 h ahead" in cycle.reason and "set timezone" in cycle.reason
+    assert any("timezone" in f.message for f in rto.check_case(case).findings if f.level == "error")
+    if db.sqlite:
+        end = now + timedelta(hours=3)
+        assert rto.run_cycle(case, at=end).ok
+        assert [cycle.ok for cycle in rto.replay(case, end, end)] == [True]
+    assert rto.run_cycle(write_case({'file = "history.csv"': f'url = "{db.url}"\ntimezone = "+03:00"'})).ok
+
+
+def test_only_the_cases_own_tags_count_as_ahead_and_forecasts_may_be_allowed(lite):
+    now = datetime.now(UTC)
+    rows = [(now.timestamp() + seconds, tag, 1) for seconds, tag in [(-9, "A"), (30, "A"), (86400, "PRICE")]]
+    lite.fill("time real, tag text, value real", rows)
+    assert len(lite.source().read_present(["A"], at(0), now)["A"]) == 1
+    with pytest.raises(PlantDown, match=r"ahead of this computer's clock.*clock_tolerance"):
+        lite.source().read_present(["A", "PRICE"], at(0), now)
+    assert len(lite.source(clock_tolerance="2 d").read_present(["A", "PRICE"], at(0), now)["A"]) == 1
+
+
+@pytest.mark.parametrize("server", ["pg", "maria"])
+def test_a_refusal_is_no_outage_and_is_not_tried_again_at_once(server, request):
+    db = request.getfixturevalue(server)
+    db.fill("time timestamp, a real", [(iso(1), 1)])
+    lost = SqlSource(SourceTable(url=f"{db.url}_lost"), db.folder)
+    for source, words in [(db.source(password="stale"), "check user and password"), (lost, "_lost")]:
+        for _ in range(2):
+            with pytest.raises(rto.DataError, match=words) as error:
+                source.span()
+            assert not isinstance(error.value, PlantDown) and "reached" not in str(error.value)
+        assert "not tried again before" in str(error.value)
+
+
+def test_mariadbs_bits_are_numbers_and_a_view_cannot_write(maria):
+    maria.fill("time timestamp, running bit(1), code bit(9)", [(iso(1), 0, 257), (iso(2), 1, 49)])
+    found = maria.source().read(["running", "code"], at(0), at(9))
+    assert [samples.values.tolist() for samples in found.values()] == [[0, 1], [257, 49]]
+    maria.execute("CREATE SEQUENCE counter")
+    maria.execute("CREATE VIEW counting AS SELECT now() AS time, nextval(counter) AS a")
+    with pytest.raises(rto.DataError, match=r"cannot be read.*READ ONLY"):
+        maria.source(table="counting").span()
+
+
+def test_postgresql_with_another_date_style_no_encoding_and_a_foreign_table(pg, postgres, write_case):
+    with pg.engine.execution_options(isolation_level="AUTOCOMMIT").connect() as connection:
+        connection.exec_driver_sql("CREATE DATABASE odd ENCODING 'SQL_ASCII' LOCALE 'C' TEMPLATE template0")
+        connection.exec_driver_sql("ALTER DATABASE odd SET DateStyle = 'SQL, DMY'")
+    odd = Historian(postgres.url("odd") + "?client_encoding=utf8", pg.folder)
+    pg.fill("time timestamptz, tag text, value real", [(at(1), "T°", 4)])
+    odd.execute(
+        "CREATE EXTENSION postgres_fdw; CREATE SERVER far FOREIGN DATA WRAPPER postgres_fdw OPTIONS "
+        f"(host '127.0.0.1', port '{postgres.port}', dbname '{pg.engine.url.database}');"
+        f"CREATE USER MAPPING FOR rto SERVER far OPTIONS (user 'rto', password '{postgres.password}');"
+        "IMPORT FOREIGN SCHEMA public FROM SERVER far INTO public"
+    )
+    odd.url = postgres.url("odd")
+    assert odd.source().span() == (at(1), at(1))
+    assert odd.source().read(["T°"], at(0), at(2))["T°"].values.tolist() == [4]
+    case = write_case({'"loop"': '"Süd"'}, f'[store]\nurl = "{odd.url}"\n')
+    cycle = rto.run_cycle(case)
+    assert [stored.time for stored in rto.history(case)] == [cycle.time] and rto.current_targets(case)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs a folder's permissions")
+def test_a_closed_write_ahead_file_is_read_in_a_read_only_folder():
+    with tempfile.TemporaryDirectory() as name:
+        lite = Historian(f"sqlite:///{name}/plant.db", Path(name))
+        lite.execute("PRAGMA journal_mode = WAL")
+        lite.fill("time text, a real", [(iso(1), 1)])
+        source, user = lite.source(), os.geteuid()
+        lite.folder.chmod(0o555)
+        os.seteuid(user or 65534)  # root may write anywhere
+        try:
+            assert source.span() == (at(1), at(1))
+        finally:
+            os.seteuid(user)
+            lite.folder.chmod(0o700)
