@@ -1,4 +1,4 @@
-"""Converging a flowsheet's tears: substitution, accelerated by Broyden's method."""
+"""Converging a flowsheet's tears: by Newton's method, or by substitution with Broyden's acceleration."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,11 +10,13 @@ from rto.model.passes import Passes
 from rto.quantities.arrays import Matrix, Vector
 
 MAX_PASSES = 600
+NEWTON_PASSES = 40
+GOOD_STEP = 0.02  # a step that leaves less of the gap shows that the Jacobian in use will do for the next
 
 
 @dataclass(frozen=True)
 class Converged:
-    """A closed flowsheet: all its values, and Broyden's inverse Jacobian to start a nearby solve with."""
+    """A closed flowsheet: all its values, and the last inverse Jacobian to start a nearby solve with."""
 
     values: Vector
     inverse: Matrix
@@ -36,12 +38,20 @@ def loop_residual(passes: Passes, values: Vector) -> float:
     return float(np.max(np.abs(computed - guessed) / tear_scales(passes, guessed, computed), initial=0))
 
 
-def converge(passes: Passes, x: Vector, inverse: Matrix | None = None, tolerance: float = 0.0) -> Converged:
-    """Close the loops from the guesses in `x`. A loop that stays open is a ModelError, never a result."""
+def converge(
+    passes: Passes, x: Vector, inverse: Matrix | None = None, tolerance: float = 0.0, exact: bool = True
+) -> Converged:
+    """Close the loops from the guesses in `x`. A loop that stays open is a ModelError, never a result.
+
+    Newton's method goes first if the model has derivatives, unless `exact` forbids their use.
+    """
     if not len(passes.guessed):
         return Converged(passes.evaluate(x), np.zeros((0, 0)))
+    tolerance = max(tolerance, loop_tolerance(passes))
     search = _Search(passes.loop, x, inverse)
-    search.run(tolerance := max(tolerance, loop_tolerance(passes)))
+    if exact and passes.loop.exact:
+        search.try_newton(tolerance)
+    search.run(tolerance)
     values = search.values if passes.loop is passes else passes.evaluate(search.values[: len(x)])
     if loop_residual(passes, values) > max(1e-8, 4 * tolerance):
         raise ModelError("the model and its loop model disagree on the tears")
@@ -61,6 +71,28 @@ class _Search:
         # A recycle with no steady state would grow until its gap is small beside itself.
         start = np.abs(self.values[np.concatenate([passes.guessed, passes.computed])])
         self.largest = max(1e-3 / loop_tolerance(passes), 100) * max(start.max(), np.abs(x).max(), 1)
+
+    def try_newton(self, tolerance: float) -> None:
+        """Close the loops, or else leave the search as it was: far away, substitution is the surer guide."""
+        passes, before = self.passes, (self.values, self.inverse)
+        last = np.inf if self.inverse is not self.identity else 0.0
+        with suppress(ModelError):
+            while self.count < NEWTON_PASSES:
+                if (residual := loop_residual(passes, self.values)) <= tolerance:
+                    return
+                if residual > GOOD_STEP * last:
+                    self.inverse = self._newton_inverse()
+                self._step()
+                last = residual
+        self.values, self.inverse = before
+
+    def _newton_inverse(self) -> Matrix:
+        passes = self.passes
+        gain = passes.differentiate(self.values[: len(self.x)], passes.guessed)[passes.computed]
+        # Where the loop amplifies, Newton's step heads for a state that the plant would run away from.
+        if np.linalg.slogdet(self.identity - gain)[0] <= 0:
+            return self.identity
+        return np.linalg.inv(self.identity - gain)
 
     def run(self, tolerance: float) -> None:
         passes, stalled, best = self.passes, 0, np.inf

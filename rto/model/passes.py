@@ -9,10 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from rto.errors import CaseError, ModelError, RtoError, suggest
 from rto.model.contract import Model
+from rto.model.second_order import SecondOrder
 from rto.quantities.arrays import Indices, Matrix, Vector
+from rto.solvers.problem import Sparse
 
 
 def describe_failure(error: BaseException) -> str:
@@ -40,7 +43,7 @@ class Passes:
         self.default_values: Vector = np.concatenate([self.defaults, list(outputs.values())])
         self.index = {name: i for i, name in enumerate(self.names)}
         for tear, output in model.tears.items():
-            if output not in self.outputs:
+            if output not in outputs:
                 raise CaseError(f'tear "{tear}": "{output}" is not an output{suggest(output, self.outputs)}')
         self.guessed = self.locate(list(model.tears))
         self.computed = self.locate(list(model.tears.values()))
@@ -60,6 +63,14 @@ class Passes:
     def exact(self) -> bool:
         """Whether exact derivatives are at hand."""
         return self._traced is not None or self.model.jacobian is not None
+
+    @property
+    def second_order(self) -> SecondOrder | None:
+        """Sparse first and second derivatives, if the model has them. A subclass's own values have none."""
+        found = self._traced or self.model.jacobian
+        if type(self).evaluate is not Passes.evaluate or not isinstance(found, SecondOrder):
+            return None
+        return found if (found.inputs, found.outputs) == (self.inputs, self.outputs) else None
 
     @property
     def total_calls(self) -> int:
@@ -83,7 +94,7 @@ class Passes:
         slopes = np.zeros((len(self.names), len(wrt)))
         slopes[wrt, np.arange(len(wrt))] = 1
         if self._traced is not None:
-            slopes[len(x) :] = self._traced(x)[:, wrt]
+            slopes[len(x) :] = self._traced.dense_slopes(x)[:, wrt]
         elif self.model.jacobian is not None:
             try:
                 for name, row in self.model.jacobian(self.named(x), [self.inputs[i] for i in wrt]).items():
@@ -94,8 +105,34 @@ class Passes:
                 raise ModelError(f"the model's jacobian failed: {describe_failure(error)}") from error
         if not np.isfinite(slopes).all():
             row, column = np.argwhere(~np.isfinite(slopes))[0]
-            raise ModelError(f'"{self.names[row]}" has no finite derivative in "{self.inputs[wrt[column]]}"')
+            raise self._no_slope(row, wrt[column])
         return slopes
+
+    def sparse_slopes(self, x: Vector, wrt: Indices) -> Sparse:
+        """`differentiate` as a sparse array. With `second_order`, no dense one is formed on the way."""
+        if (exact := self.second_order) is None:
+            return Sparse(self.differentiate(x, wrt))
+        slopes = self.with_inputs(exact.slopes(x), wrt)
+        if not np.isfinite(slopes.data).all():
+            listed = slopes.tocoo()
+            first = np.flatnonzero(~np.isfinite(listed.data))[0]
+            raise self._no_slope(listed.row[first], wrt[listed.col[first]])
+        return slopes
+
+    def with_inputs(self, slopes: Sparse, wrt: Indices) -> Sparse:
+        """The outputs' derivatives in all inputs, as those of all values in the inputs `wrt`."""
+        return sparse.vstack([sparse.eye_array(len(self.inputs), format="csr"), slopes], format="csr")[:, wrt]
+
+    def curvature(self, x: Vector, weights: Vector, wrt: Indices) -> Sparse:
+        """The Hessian of `weights @ values` in the inputs `wrt`. It needs `second_order`."""
+        assert self.second_order is not None
+        hessian = self.second_order.curvature(x, weights[len(x) :])[wrt][:, wrt]
+        # Such as that of x^1.5 at zero. A Hessian only steers the search, so it may leave an entry out.
+        hessian.data[~np.isfinite(hessian.data)] = 0
+        return hessian
+
+    def _no_slope(self, value: int, of: int) -> ModelError:
+        return ModelError(f'"{self.names[value]}" has no finite derivative in "{self.inputs[of]}"')
 
     def _call(self, x: Vector) -> Mapping[str, Any]:
         try:

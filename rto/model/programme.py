@@ -6,17 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from rto.errors import ModelError
-from rto.model.closure import Closure, SuccessiveSubstitution, make_closure
+from rto.model.closure import Closure, ModularContinuous, SuccessiveSubstitution, make_closure
 from rto.model.converge import loop_residual, tear_scales
 from rto.model.differences import Differences
+from rto.model.lifting import Lifting
 from rto.model.passes import Passes
-from rto.quantities.arrays import Matrix, Vector
-from rto.solvers.goals import Economic, Goal
-from rto.solvers.problem import Problem
+from rto.quantities.arrays import Indices, Vector
+from rto.solvers.goals import Economic, Goal, coupling
+from rto.solvers.problem import AnyMatrix, Pattern, Problem, Sparse, dense, scaled_rows, steepest
 from rto.solvers.secant import Secants
 
 Interval = tuple[float, float]
 UNBOUNDED = (-np.inf, np.inf)
+MANY = 60  # free inputs, from which sparse arrays repay their overhead
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,16 @@ class Task:
 
 @dataclass(frozen=True)
 class Method:
-    """How to pose a task. `scaling` holds the user's normalisation ranges, `steps` their difference steps."""
+    """How to pose a task. `scaling` holds the user's normalisation ranges, `steps` their difference steps.
+
+    With `estimate`, second derivatives are estimated even where exact ones are at hand.
+    """
 
     loops: str
     exact: bool
     scaling: Mapping[str, Interval]
     steps: Mapping[str, float]
+    estimate: bool = False
 
 
 def input_space(
@@ -94,95 +100,167 @@ class Programme:
         else:
             self.closure = make_closure(passes, method.loops, differences, self.inputs(start))
 
-        limited = [name for name in task.bounds if name not in free]
+        moved = set(free)
+        limited = [name for name in task.bounds if name not in moved]
         gaps = len(tears) if method.loops != "sm" else 0
+        self._goal_rows = self.goal.rows
         self._rows = np.concatenate([passes.locate(limited), len(passes.names) + np.arange(gaps)])
-        self._used = np.concatenate([self.goal.rows, self._rows])
-        self._secants = Secants(len(free), 1e-7 if method.exact else 1e-5 + passes.model.noise**0.5)
+        self._exact_curvature = method.exact and not method.estimate and passes.second_order is not None
+        shortest = 1e-7 if method.exact else 1e-5 + passes.model.noise**0.5
+        self._secants = Secants(len(free), shortest, whole=isinstance(self.goal, Economic))
         self._point: tuple[bytes, Vector] = (b"", x)
-        self._slopes: tuple[bytes, Matrix] = (b"", x)
+        self._slopes: tuple[bytes, AnyMatrix] = (b"", x)
+        self._lifting: Lifting | None = None
         self.gradients = 0
         self.failure: ModelError | None = None
         self.progress: list[tuple[float, float]] = []
+        patterns = self._patterns()
+        self._sparse = patterns is not None
 
         point, slopes = self.point(start), self._differentiate(start)
-        rows = self.goal.rows
-        self._goal_size = self.goal.size(point[rows], slopes[rows], passes.default_values[rows])
-        if isinstance(self.goal, Economic) and passes.model.noise:
-            # The slope with the loops open can dwarf the objective, and a noisy model's wide tolerance
-            # would then accept a point far from the optimum.
-            level = max(abs(point[rows[0]]), abs(passes.default_values[rows[0]]))
-            self._goal_size = float(np.clip(level, self._goal_size / 100, self._goal_size))
-        if isinstance(self.goal, Economic) and passes.names[rows[0]] in method.scaling:
-            self._goal_size = float(np.ptp(method.scaling[passes.names[rows[0]]])) / 2
+        self._goal_size = self._size_of_goal(point, slopes, method)
         self.sizes = {
-            name: _row_size(point[i], slopes[i], task.bounds[name], method.scaling.get(name))
-            for name, i in zip(limited, self._rows, strict=False)
+            name: _row_size(point[i], slope, task.bounds[name], method.scaling.get(name))
+            for name, i, slope in zip(limited, self._rows, steepest(slopes[self._rows]), strict=False)
         }
         tear_size = tear_scales(passes, self.inputs(start)[passes.guessed], point[passes.computed])
         self._row_size = np.concatenate([list(self.sizes.values()), tear_size[:gaps]])
         self.sizes |= dict(zip(free, self._half.tolist(), strict=True))
-        row_bounds = np.array([task.bounds[name] for name in limited] + [(0.0, 0.0)] * gaps).reshape(-1, 2)
+        pattern = None if patterns is None else self._lift(start, *patterns)
+        row_bounds = np.zeros((len(self._rows), 2))
+        row_bounds[: len(limited)] = np.reshape([task.bounds[name] for name in limited], (-1, 2))
+        added = np.zeros(len(self._rows) - len(limited) - gaps)
         self.problem = Problem(
-            start,
-            (self._lower - self._centre) / self._half,
-            (self._upper - self._centre) / self._half,
+            np.append(start, added),
+            np.append((self._lower - self._centre) / self._half, added - np.inf),
+            np.append((self._upper - self._centre) / self._half, added + np.inf),
             row_bounds[:, 0] / self._row_size,
             row_bounds[:, 1] / self._row_size,
             self._values,
             self._scaled_slopes,
             self._curvature,
+            pattern,
         )
+
+    def _size_of_goal(self, point: Vector, slopes: AnyMatrix, method: Method) -> float:
+        passes, rows = self.passes, self.goal.rows
+        size = self.goal.size(point[rows], slopes[rows], passes.default_values[rows])
+        if not isinstance(self.goal, Economic):
+            return size
+        if passes.names[rows[0]] in method.scaling:
+            return float(np.ptp(method.scaling[passes.names[rows[0]]])) / 2
+        if passes.model.noise:
+            # The slope with the loops open can dwarf the objective, and a noisy model's wide tolerance
+            # would then accept a point far from the optimum.
+            level = max(abs(point[rows[0]]), abs(passes.default_values[rows[0]]))
+            return float(np.clip(level, size / 100, size))
+        return size
+
+    def _patterns(self) -> tuple[Sparse, Sparse, Sparse] | None:
+        """Those of the point's slopes and curvature, and the goal's coupling; None to stay dense."""
+        if len(self.free) < MANY or not self._exact_curvature:
+            return None
+        if not isinstance(self.closure, ModularContinuous) or (joined := coupling(self.goal)) is None:
+            return None
+        try:
+            slopes, curvature = self.closure.patterns(self.free)
+        except ModelError:
+            return None
+        return (slopes, curvature, joined) if slopes.nnz < slopes.shape[0] * slopes.shape[1] / 5 else None
+
+    def _lift(self, start: Vector, slopes: Sparse, curvature: Sparse, joined: Sparse) -> Pattern:
+        if joined.nnz:
+            point, first = self._point[1], self._slopes[1]
+            self._lifting = lifting = Lifting(self.goal.rows, slopes, point, first)
+            self._goal_rows, self._rows = lifting.goal_rows, np.append(self._rows, lifting.gaps)
+            self._row_size = np.append(self._row_size, lifting.sizes)
+            own = np.zeros(len(lifting.gaps))
+            key = np.append(start, own).tobytes()
+            self._point, self._slopes = (key, lifting.point(point, own)), (key, lifting.slopes(first))
+            slopes, curvature = abs(lifting.slopes(slopes)), lifting.curvature(curvature)
+        read = slopes[self._goal_rows]
+        return Pattern.of(slopes[self._rows], curvature + read.T @ (joined @ read))
 
     def inputs(self, z: Vector) -> Vector:
         x = self._x.copy()
-        x[self.free] = np.clip(self._centre + self._half * z, self._lower, self._upper)
+        x[self.free] = np.clip(self._centre + self._half * z[: len(self.free)], self._lower, self._upper)
         return x
 
     def point(self, z: Vector) -> Vector:
         """The model's values at `z`, followed by the closure's gaps."""
         if self._point[0] != z.tobytes():
             try:
-                self._point = z.tobytes(), self.closure.evaluate(self.inputs(z))
+                point = self.closure.evaluate(self.inputs(z))
             except ModelError as error:
                 self.failure = error
                 raise
+            self._point = (
+                z.tobytes(),
+                self._lifting.point(point, z[len(self.free) :]) if self._lifting else point,
+            )
         return self._point[1]
 
-    def _differentiate(self, z: Vector) -> Matrix:
+    @property
+    def _used(self) -> Indices:
+        return np.concatenate([self._goal_rows, self._rows])
+
+    def _differentiate(self, z: Vector) -> AnyMatrix:
         if self._slopes[0] != z.tobytes():
-            point = self.point(z)
+            point, x = self.point(z), self.inputs(z)
             try:
-                slopes = self.closure.differentiate(self.inputs(z), point, self.free) * self._half
+                if self._sparse and isinstance(self.closure, ModularContinuous):
+                    slopes = Sparse(self.closure.sparse_slopes(x, self.free) * self._half)
+                else:
+                    slopes = self.closure.differentiate(x, point, self.free) * self._half
+                    self._secants.add(z.copy(), slopes[self._used])
             except ModelError as error:
                 self.failure = error
                 raise
-            self._slopes = z.tobytes(), slopes
-            self._secants.add(z.copy(), slopes[self._used])
+            self._slopes = z.tobytes(), self._lifting.slopes(slopes) if self._lifting else slopes
             self.gradients += 1
             self.progress.append((self.goal.value(point[self.goal.rows]), loop_residual(self.passes, point)))
         return self._slopes[1]
 
     def _values(self, z: Vector) -> tuple[float, Vector]:
         point = self.point(z)
-        return self.goal.value(point[self.goal.rows]) / self._goal_size, point[self._rows] / self._row_size
+        return self.goal.value(point[self._goal_rows]) / self._goal_size, point[self._rows] / self._row_size
 
-    def _scaled_slopes(self, z: Vector) -> tuple[Vector, Matrix]:
-        slopes, rows = self._differentiate(z), self.goal.rows
+    def _scaled_slopes(self, z: Vector) -> tuple[Vector, AnyMatrix]:
+        slopes, rows = self._differentiate(z), self._goal_rows
         gradient = self.goal.gradient(self.point(z)[rows]) @ slopes[rows]
-        return gradient / self._goal_size, slopes[self._rows] / self._row_size[:, None]
+        return gradient / self._goal_size, scaled_rows(slopes[self._rows], 1 / self._row_size)
 
-    def _curvature(self, z: Vector, weight: float, multipliers: Vector) -> Matrix:
-        slopes, rows = self._differentiate(z), self.goal.rows
+    def _curvature(self, z: Vector, weight: float, multipliers: Vector) -> AnyMatrix:
+        slopes, rows = self._differentiate(z), self._goal_rows
         v, weight = self.point(z)[rows], weight / self._goal_size
         weights = np.concatenate([weight * self.goal.gradient(v), multipliers / self._row_size])
-        return weight * self.goal.curvature(v, slopes[rows]) + self._secants.hessian(weights)
+        return weight * self.goal.curvature(v, slopes[rows]) + self._model_curvature(z, weights)
+
+    def _model_curvature(self, z: Vector, weights: Vector) -> AnyMatrix:
+        """The Hessian of the weighted sum of the rows in use."""
+        if not self._exact_curvature:
+            return self._secants.hessian(weights)
+        point, lifting = self.point(z), self._lifting
+        spread = np.bincount(self._used, weights, len(point)).astype(float)
+        try:
+            hessian = self.closure.curvature(
+                self.inputs(z), point, lifting.weights(spread) if lifting else spread, self.free
+            )
+        except ModelError:
+            if self._sparse:
+                raise
+            self._exact_curvature = False
+            return self._secants.hessian(weights)
+        if not self._sparse:
+            return dense(hessian) * self._half * self._half[:, None]
+        hessian = scaled_rows(hessian * self._half, self._half)
+        return lifting.curvature(hessian) if lifting else hessian
 
 
-def _row_size(value: float, slopes: Vector, bounds: Interval, scaling: Interval | None) -> float:
+def _row_size(value: float, slope: float, bounds: Interval, scaling: Interval | None) -> float:
     if scaling is not None:
         return (scaling[1] - scaling[0]) / 2
     ends = [abs(end) for end in bounds if np.isfinite(end)]
-    size = float(max(abs(value), np.abs(slopes).max(initial=0), min(ends, default=0))) or 1.0
+    size = float(max(abs(value), slope, min(ends, default=0))) or 1.0
     half = (bounds[1] - bounds[0]) / 2
     return min(size, max(half, 1e-3 * size)) if half > 0 else size

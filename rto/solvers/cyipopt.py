@@ -5,12 +5,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from rto.errors import ModelError, missing_extra
-from rto.quantities.arrays import Vector
+from rto.quantities.arrays import Indices, Vector
 from rto.solvers.ipopt import ONE_AT_A_TIME, explain, settings
-from rto.solvers.problem import Options, Problem, Solution
+from rto.solvers.problem import Options, Pattern, Problem, Solution, entries
 
 _STATUSES = {
     0: "Solve_Succeeded",
@@ -55,6 +53,7 @@ def solve(problem: Problem, options: Options) -> Solution:
 class _Calls:
     def __init__(self, problem: Problem, deadline: float) -> None:
         self._problem, self._deadline = problem, deadline
+        self._pattern = problem.pattern or Pattern.full(len(problem.start), len(problem.row_lower))
         self.iterations = 0
         self.crash: BaseException | None = None
 
@@ -80,10 +79,16 @@ class _Calls:
         return self._guarded(self._problem.slopes, z)[0]
 
     def jacobian(self, z: Vector) -> Vector:
-        return self._guarded(self._problem.slopes, z)[1].ravel()
+        return entries(self._guarded(self._problem.slopes, z)[1], self._pattern.jacobian)
+
+    def jacobianstructure(self) -> tuple[Indices, Indices]:
+        return self._pattern.jacobian
+
+    def hessianstructure(self) -> tuple[Indices, Indices]:
+        return self._pattern.hessian[::-1]  # the lower triangle
 
     def hessian(self, z: Vector, multipliers: Vector, weight: float) -> Vector:
-        return self._guarded(self._problem.curvature, z, weight, multipliers)[np.tril_indices(len(z))]
+        return entries(self._guarded(self._problem.curvature, z, weight, multipliers), self._pattern.hessian)
 
     def intermediate(self, _: int, iteration: int, *figures: Any) -> bool:
         self.iterations = iteration

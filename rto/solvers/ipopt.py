@@ -2,14 +2,16 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import casadi
 import numpy as np
 
 from rto.errors import ModelError
+from rto.quantities.arrays import Indices
 from rto.solvers.optimality import optimality
-from rto.solvers.problem import Options, Problem, Solution
+from rto.solvers.problem import Options, Pattern, Problem, Solution, entries
 
 ONE_AT_A_TIME = threading.RLock()
 
@@ -75,6 +77,8 @@ def explain(status: str) -> tuple[bool, str]:
 
 def solve(problem: Problem, options: Options) -> Solution:
     multipliers = {}
+    if problem.pattern is not None:
+        options = replace(options, warm=False)  # guessing the multipliers is dense work
     if options.warm:
         guess = optimality(problem, problem.start, NEAR)
         if guess.violation > FAR:
@@ -82,7 +86,7 @@ def solve(problem: Problem, options: Options) -> Solution:
         multipliers = {"lam_x0": guess.bounds, "lam_g0": guess.rows}
     key = len(problem.start), len(problem.row_lower), options
     with ONE_AT_A_TIME:
-        engine = _IDLE.pop(key, None) or _Engine(*key)
+        engine = _IDLE.pop(key, None) or _Engine(*key, problem.pattern)
         solution = engine.solve(problem, multipliers)
         if options.warm:  # any other solve has its own time limit, so its engine would never be asked for
             _IDLE[key] = engine
@@ -94,10 +98,10 @@ def solve(problem: Problem, options: Options) -> Solution:
 class _Engine:
     """IPOPT, set up for any problem of n variables and m rows. That takes as long as a warm solve."""
 
-    def __init__(self, n: int, m: int, options: Options) -> None:
+    def __init__(self, n: int, m: int, options: Options, sparse: Pattern | None) -> None:
         dense = casadi.Sparsity.dense
         scalar, column, rows, none = dense(1, 1), dense(n, 1), dense(m, 1), dense(0, 1)
-        triangle = np.tril_indices(n)  # by rows, which is the upper triangle by columns
+        pattern = sparse or Pattern.full(n, m)
         posed: list[Problem] = []
         self._posed = posed  # the callbacks must not hold the engine, or it would never be freed
         self._crashes: list[BaseException] = []
@@ -109,15 +113,15 @@ class _Engine:
             return posed[0].values(z)[0], posed[0].slopes(z)[0]
 
         def row_slopes(z: Any, _: Any) -> tuple[Any, ...]:
-            return posed[0].values(z)[1], posed[0].slopes(z)[1].T
+            return posed[0].values(z)[1], entries(posed[0].slopes(z)[1], pattern.jacobian)
 
         def hessian(z: Any, _: Any, weight: Any, multipliers: Any) -> tuple[Any, ...]:
-            return (posed[0].curvature(z, weight[0], multipliers)[triangle],)
+            return (entries(posed[0].curvature(z, weight[0], multipliers), pattern.hessian),)
 
         self._callbacks = {
             "grad_f": wrap("grad_f", [], [scalar, column], objective_slopes),
-            "jac_g": wrap("jac_g", [], [rows, dense(m, n)], row_slopes),
-            "hess_lag": wrap("hess_lag", [scalar, rows], [casadi.Sparsity.upper(n)], hessian),
+            "jac_g": wrap("jac_g", [], [rows, _sparsity(m, n, pattern.jacobian)], row_slopes),
+            "hess_lag": wrap("hess_lag", [scalar, rows], [_sparsity(n, n, pattern.hessian)], hessian),
         }
         self._values = wrap("values", [], [scalar, rows], lambda z, _: posed[0].values(z))
         z = casadi.MX.sym("z", n)
@@ -142,6 +146,11 @@ class _Engine:
             raise KeyboardInterrupt
         iterations = stats["iter_count"] if "iterations" in stats else 0
         return Solution(answer["x"].full().ravel(), *explain(status), iterations)
+
+
+def _sparsity(rows: int, columns: int, places: tuple[Indices, Indices]) -> Any:
+    starts = np.searchsorted(places[1], np.arange(columns + 1))
+    return casadi.Sparsity(rows, columns, starts.tolist(), places[0].tolist())
 
 
 _IDLE: dict[tuple[int, int, Options], _Engine] = {}  # the least recently used first

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from rto.quantities.arrays import Vector
-from rto.solvers.problem import Problem
+from rto.solvers.problem import Problem, dense
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Optimality:
 def optimality(problem: Problem, z: Vector, nearness: float) -> Optimality:
     """The best multipliers of the limits that lie within `nearness` of `z`."""
     (_, g), (gradient, jacobian) = problem.values(z), problem.slopes(z)
-    values, normals = np.concatenate([g, z]), np.vstack([jacobian, np.eye(len(z))])
+    values, normals = np.concatenate([g, z]), np.vstack([dense(jacobian), np.eye(len(z))])
     lower, upper = (
         np.concatenate([problem.row_lower, problem.lower]),
         np.concatenate([problem.row_upper, problem.upper]),

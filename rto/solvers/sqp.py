@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, minimize
 from rto.errors import ModelError
 from rto.quantities.arrays import Matrix, Vector
 from rto.solvers.optimality import optimality
-from rto.solvers.problem import Options, Problem, Solution
+from rto.solvers.problem import Options, Problem, Solution, dense
 
 FAILED = 1e12  # the objective where the model fails, which makes the line search step back
 RESTARTS = 4
@@ -94,6 +94,6 @@ class _Run:
             return sign * (self._values(z)[1] - bound)[rows]
 
         def slopes(z: Vector) -> Matrix:
-            return sign * self.problem.slopes(z)[1][rows]
+            return sign * dense(self.problem.slopes(z)[1])[rows]
 
         return {"type": kind, "fun": margin, "jac": slopes}
