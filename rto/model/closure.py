@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from rto.errors import ModelError
-from rto.model.converge import Converged, converge, tear_scales
+from rto.model.converge import MAX_PASSES, NEWTON_PASSES, Converged, converge, tear_scales
 from rto.model.differences import Differences
 from rto.model.passes import Passes
 from rto.quantities.arrays import Indices, Matrix, Vector
@@ -56,9 +56,13 @@ class SequentialModular(Closure):
     form = "converged in each call"
     tears_are_free = False
     _last: Converged | None = None
+    _patience = MAX_PASSES
 
     def evaluate(self, x: Vector) -> Vector:
-        self._last = self._converge(x)
+        first, self._last = self._last is None, self._converge(x)
+        if first and self.differences is None and self.passes.loop.exact:
+            # A solver's trial point may have no steady state, and a shorter step costs less than proving it.
+            self._patience = min(MAX_PASSES, NEWTON_PASSES + 5 * self._last.passes)
         return self._last.values
 
     def _probe(self, x: Vector) -> Vector:
@@ -70,7 +74,7 @@ class SequentialModular(Closure):
             return converge(self.passes, x, exact=exact)
         warm = x.copy()
         warm[tears] = self._last.values[tears]
-        return converge(self.passes, warm, self._last.inverse, exact=exact)
+        return converge(self.passes, warm, self._last.inverse, exact=exact, most_passes=self._patience)
 
     def _exact(self, x: Vector, point: Vector, wrt: Indices) -> Matrix:
         slopes = self.passes.differentiate(point[: len(x)], np.concatenate([wrt, self.passes.guessed]))

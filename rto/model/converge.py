@@ -11,6 +11,7 @@ from rto.quantities.arrays import Matrix, Vector
 
 MAX_PASSES = 600
 NEWTON_PASSES = 40
+RUNAWAY = 1e5  # times a tear's first size, where Newton's method is taken to be lost
 GOOD_STEP = 0.02  # a step that leaves less of the gap shows that the Jacobian in use will do for the next
 
 
@@ -20,6 +21,7 @@ class Converged:
 
     values: Vector
     inverse: Matrix
+    passes: int = 1
 
 
 def loop_tolerance(passes: Passes) -> float:
@@ -39,7 +41,12 @@ def loop_residual(passes: Passes, values: Vector) -> float:
 
 
 def converge(
-    passes: Passes, x: Vector, inverse: Matrix | None = None, tolerance: float = 0.0, exact: bool = True
+    passes: Passes,
+    x: Vector,
+    inverse: Matrix | None = None,
+    tolerance: float = 0.0,
+    exact: bool = True,
+    most_passes: int = MAX_PASSES,
 ) -> Converged:
     """Close the loops from the guesses in `x`. A loop that stays open is a ModelError, never a result.
 
@@ -48,21 +55,21 @@ def converge(
     if not len(passes.guessed):
         return Converged(passes.evaluate(x), np.zeros((0, 0)))
     tolerance = max(tolerance, loop_tolerance(passes))
-    search = _Search(passes.loop, x, inverse)
+    search = _Search(passes.loop, x, inverse, most_passes)
     if exact and passes.loop.exact:
         search.try_newton(tolerance)
     search.run(tolerance)
     values = search.values if passes.loop is passes else passes.evaluate(search.values[: len(x)])
     if loop_residual(passes, values) > max(1e-8, 4 * tolerance):
         raise ModelError("the model and its loop model disagree on the tears")
-    return Converged(values, search.inverse)
+    return Converged(values, search.inverse, search.count)
 
 
 class _Search:
     """Solves gap(p) = g(p) - p = 0 by steps `inverse @ gap`; the identity makes that plain substitution."""
 
-    def __init__(self, passes: Passes, x: Vector, inverse: Matrix | None) -> None:
-        self.passes = passes
+    def __init__(self, passes: Passes, x: Vector, inverse: Matrix | None, most_passes: int) -> None:
+        self.passes, self.most_passes = passes, most_passes
         self.x = x
         self.identity = np.eye(len(passes.guessed))
         self.inverse = self.identity if inverse is None else inverse
@@ -76,8 +83,9 @@ class _Search:
         """Close the loops, or else leave the search as it was: far away, substitution is the surer guide."""
         passes, before = self.passes, (self.values, self.inverse)
         last = np.inf if self.inverse is not self.identity else 0.0
+        reach = RUNAWAY * tear_scales(passes, self.values[passes.guessed], self.values[passes.computed])
         with suppress(ModelError):
-            while self.count < NEWTON_PASSES:
+            while self.count < NEWTON_PASSES and (np.abs(self.values[passes.guessed]) < reach).all():
                 if (residual := loop_residual(passes, self.values)) <= tolerance:
                     return
                 if residual > GOOD_STEP * last:
@@ -97,7 +105,7 @@ class _Search:
     def run(self, tolerance: float) -> None:
         passes, stalled, best = self.passes, 0, np.inf
         while (residual := loop_residual(passes, self.values)) > tolerance:
-            if self.count >= MAX_PASSES:
+            if self.count >= self.most_passes:
                 raise self._failure("does not converge")
             stalled, best = (0, residual) if residual < 0.9 * best else (stalled + 1, best)
             if stalled > 10 + 2 * len(passes.guessed):

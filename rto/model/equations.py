@@ -1,7 +1,8 @@
-"""A square system r(x, p) = 0 with outputs y(x, p), solved within bounds and differentiated exactly."""
+"""A square system r(x, p) = 0 with outputs y(x, p), solved within bounds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import casadi
@@ -10,9 +11,12 @@ from scipy.sparse import csgraph, csr_matrix
 from scipy.sparse.linalg import splu
 
 from rto.errors import CaseError, ModelError
-from rto.quantities.arrays import Matrix, Vector
+from rto.quantities.arrays import Vector
 
 MAX_STEPS = 60
+SLACK = 1e-8  # by which an unknown may pass its bound, as IPOPT allows the solutions that users bring
+TRACE = 1e-6  # an unknown that is smaller is judged as if it had this size
+SHORTEST_STRIDE = 1 / 64
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,7 @@ class _Bound:
 
 
 class Equations:
-    """Solves a `System` from its last solution, then from its own start; by Newton's method, then IPOPT."""
+    """Solves a `System` from its last solution, then from its own start."""
 
     def __init__(self, system: System) -> None:
         check_square(system)
@@ -113,9 +117,7 @@ class Equations:
         self._linear = _Bound([x, p], [dense(residual), slopes, dense(size)])
         self._limits = _Bound([p], [dense(system.lower), dense(system.upper)])
         self._outputs = _Bound([x, p], [dense(system.outputs)])
-        parts = [(residual, p), (system.outputs, x), (system.outputs, p)]
-        self._partials = casadi.Function("partials", [x, p], [casadi.jacobian(*part) for part in parts])
-        self._least = 1e-3 * np.where(system.start != 0, np.abs(system.start), 1)
+        self._least = np.maximum(1e-3 * np.where(system.start != 0, np.abs(system.start), 1), TRACE)
         self._ipopt: Any = None
         self.reset()
 
@@ -125,35 +127,57 @@ class Equations:
     def outputs(self, p: Vector) -> Vector:
         return self._outputs(self._solve(p), p)[0]
 
-    def slopes(self, p: Vector) -> Matrix:
-        """dy/dp = y_p - y_x inv(r_x) r_p, by the implicit function theorem."""
+    def linearised(self, p: Vector) -> tuple[Vector, Any]:
+        """The solution, and the factors of the equations' Jacobian there, or None if there are no unknowns."""
         x = self._solve(p)
-        r_p, y_x, y_p = self._partials(x, p)
-        if not len(x):
-            return y_p.full()
-        return y_p.full() - y_x.sparse() @ self._factor(self._linear(x, p)[1]).solve(r_p.full())
+        return x, self._factor(self._linear(x, p)[1]) if len(x) else None
 
     def _solve(self, p: Vector) -> Vector:
         if not len(self._system.start):
             return self._system.start
         if self._last is not None and np.array_equal(self._last[0], p):
             return self._last[1]
+        starts = ([] if self._last is None else [self._last[1]]) + [self._system.start]
+        ways = [partial(self._from, start, p) for start in starts]
+        if self._last is not None:
+            ways.insert(1, partial(self._follow, *self._last, p))
+        failures = []
+        for way in ways + [partial(self._from, start, p, search=True) for start in starts]:
+            try:
+                with np.errstate(all="ignore"):
+                    x = way()
+            except ModelError as error:
+                failures.append(error)
+            else:
+                self._last = p.copy(), x
+                return x
+        raise failures[-1]
+
+    def _bounds(self, p: Vector) -> tuple[Vector, Vector]:
+        """A little wider than the model's own, but never across zero."""
         lower, upper = self._limits(p)
         for i in np.flatnonzero(~(lower <= upper)).tolist():
             raise ModelError(f'"{self._system.variables[i]}" has no value from {lower[i]:g} to {upper[i]:g}')
-        starts = ([] if self._last is None else [self._last[1]]) + [self._system.start]
-        for search in (False, True):
-            for start in starts:
-                x = np.clip(start, lower, upper)
-                try:
-                    with np.errstate(all="ignore"):
-                        x = self._newton(self._search(x, p, lower, upper) if search else x, p, lower, upper)
-                except ModelError as error:
-                    failure = error
-                else:
-                    self._last = p.copy(), x
-                    return x
-        raise failure
+        below, above = (np.minimum(np.abs(b), SLACK * np.maximum(np.abs(b), 1)) for b in (lower, upper))
+        return lower - below, upper + above
+
+    def _from(self, start: Vector, p: Vector, search: bool = False) -> Vector:
+        lower, upper = self._bounds(p)
+        x = np.clip(start, lower, upper)
+        return self._newton(self._search(x, p, lower, upper) if search else x, p, lower, upper)
+
+    def _follow(self, known: Vector, x: Vector, p: Vector) -> Vector:
+        """Move the inputs from `known`, where `x` is the solution, to `p` in strides that shrink as needed."""
+        done, stride = 0.0, 0.5
+        while done < 1:
+            goal = min(done + stride, 1)
+            try:
+                x = self._from(x, p if goal == 1 else known + goal * (p - known))
+                done, stride = goal, 1.5 * stride
+            except ModelError:
+                if (stride := (goal - done) / 2) < SHORTEST_STRIDE:
+                    raise
+        return x
 
     def _factor(self, entries: Vector) -> Any:
         n = len(self._least)

@@ -1,6 +1,6 @@
 """A task on the model, posed to a solver: loops closed, everything scaled (Delou et al. 2021, 2.2.7)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,6 +62,30 @@ def input_space(
             low, high = method.scaling[name]
             centre[i], half[i] = (low + high) / 2, (high - low) / 2
     return lower, upper, centre, half
+
+
+def further_starts(passes: Passes, task: Task, x: Vector, count: int) -> Iterator[Vector]:
+    """`x` with its free inputs in the middle of their bounds, then spread over them, always in the same way.
+
+    The points after the first come in opposite pairs, so each input is soon tried both low and high. An
+    input with no bound moves by up to half its size.
+    """
+    free = passes.locate([name for name in task.free if name not in passes.model.tears])
+    if not len(free):
+        return
+    lower, upper, centre, half = (
+        a[free] for a in input_space(passes, task.bounds, Method("", False, {}, {}), x)
+    )
+    reach = np.where(upper - lower <= 2 * half, half, half / 2)
+    lower, upper = np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
+    random, pairs = np.random.default_rng(0), count // 2
+    away = random.permuted(np.tile(np.linspace(0.15, 0.4, pairs), (len(free), 1)), axis=1).T
+    away *= random.choice([-1, 1], away.shape)
+    for shares in (0.5, *(0.5 + sign * step for step in away for sign in (1, -1))):
+        start = x.copy()
+        start[free] = lower + shares * (upper - lower)
+        if not np.allclose(start, x, atol=0):
+            yield start
 
 
 def differences_for(

@@ -30,19 +30,17 @@ def from_pyomo(
     except ImportError:
         raise missing_extra("a Pyomo model", "pyomo") from None
     from rto.model.equations import Equations
+    from rto.model.implicit import ImplicitDerivatives
     from rto.model.pyomo_reader import read
 
     system, defaults, bounds, names = read(model, inputs, outputs)
-    equations, column = Equations(system), {name: i for i, name in enumerate(defaults)}
+    equations = Equations(system)
 
     def one_pass(v: Mapping[str, float]) -> dict[str, float]:
         values = equations.outputs(np.array([v[name] for name in defaults], float))
         return dict(zip(names, values.tolist(), strict=True))
 
-    def jacobian(v: Mapping[str, float], wrt: Sequence[str]) -> dict[str, Any]:
-        slopes = equations.slopes(np.array([v[name] for name in defaults], float))
-        return dict(zip(names, slopes[:, [column[name] for name in wrt]], strict=True))
-
+    jacobian = ImplicitDerivatives(system, equations, tuple(defaults), tuple(names))
     return Model(
         one_pass, defaults, tears or {}, units or {}, jacobian=jacobian, bounds=bounds, reset=equations.reset
     )

@@ -33,8 +33,8 @@ class Secants:
 
     def hessian(self, weights: Vector) -> Matrix:
         """Hessian of `weights @ function`."""
-        if not self._pairs:
-            return np.zeros((self._size, self._size))
+        if not self._pairs:  # with no curvature at all, the first step could land anywhere
+            return np.eye(self._size) * self._whole
         steps = np.array([step for step, _ in self._pairs])
         changes = np.array([weights @ change for _, change in self._pairs])
         if self._size <= FEW:

@@ -14,6 +14,7 @@ from rto.solvers.problem import Options, Problem, Solution, dense
 
 FAILED = 1e12  # the objective where the model fails, which makes the line search step back
 RESTARTS = 4
+MOST_FAILURES = 4  # of the model, after which SLSQP's Hessian is blamed for leading it there again and again
 
 
 def solve(problem: Problem, options: Options) -> Solution:
@@ -23,22 +24,12 @@ def solve(problem: Problem, options: Options) -> Solution:
         # SLSQP stops when the objective stops changing, which a stale Hessian also causes. So its end is
         # judged by the first-order conditions, and it starts afresh from there if they do not hold.
         for _ in range(RESTARTS):
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Values in x were outside bounds")
-                result = minimize(
-                    run.objective,
-                    run.z,
-                    jac=run.gradient,
-                    method="SLSQP",
-                    bounds=Bounds(problem.lower, problem.upper),
-                    constraints=run.constraints(),
-                    options={"ftol": accuracy, "maxiter": options.max_iterations - run.iterations},
-                )
-            run.iterations = run.finished = run.finished + result.get("nit", 0)
+            result = _slsqp(run, accuracy, options.max_iterations)
             run.z = np.clip(result.x, problem.lower, problem.upper)
             found = optimality(problem, run.z, max(1e-6, 10 * options.feasibility))
-            stationary = found.residual <= max(1e-3, 0.3 * options.optimality**0.5)
-            if stationary and found.violation <= options.feasibility and result.get("status") != 9:
+            cut_short = result.get("status") == 9
+            allowed = options.optimality if cut_short else max(1e-3, 0.3 * options.optimality**0.5)
+            if found.residual <= allowed and found.violation <= options.feasibility:
                 return Solution(run.z, True, "converged", run.iterations)
             if run.iterations >= options.max_iterations:
                 return Solution(run.z, False, "reached its iteration limit", run.iterations)
@@ -50,12 +41,38 @@ def solve(problem: Problem, options: Options) -> Solution:
         return Solution(run.z, False, "met a point where the model has no derivatives", run.iterations)
 
 
+class _Misled(Exception):  # noqa: N818 - no error, only a way out of SciPy
+    pass
+
+
+def _slsqp(run: "_Run", accuracy: float, max_iterations: int) -> Any:
+    while True:
+        run.failures = 0
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Values in x were outside bounds")
+                result = minimize(
+                    run.objective,
+                    run.z,
+                    jac=run.gradient,
+                    method="SLSQP",
+                    bounds=Bounds(run.problem.lower, run.problem.upper),
+                    constraints=run.constraints(),
+                    options={"ftol": accuracy, "maxiter": max(max_iterations - run.iterations, 0)},
+                )
+        except _Misled:
+            run.finished = run.iterations
+        else:
+            run.iterations = run.finished = run.finished + result.get("nit", 0)
+            return result
+
+
 class _Run:
     """The problem in SciPy's terms: equalities that are zero, and inequalities that are not negative."""
 
     def __init__(self, problem: Problem, deadline: float) -> None:
         self.problem, self.deadline = problem, deadline
-        self.z, self.iterations, self.finished = problem.start, 0, 0
+        self.z, self.iterations, self.finished, self.failures = problem.start, 0, 0, 0
         self._rows = problem.values(problem.start)[1]
         self._failed = b""
 
@@ -67,7 +84,7 @@ class _Run:
                 f, self._rows = self.problem.values(z)
                 return f, self._rows
             except ModelError:
-                self._failed = z.tobytes()
+                self._failed, self.failures = z.tobytes(), self.failures + 1
         return FAILED, self._rows
 
     def objective(self, z: Vector) -> float:
@@ -75,8 +92,10 @@ class _Run:
 
     def gradient(self, z: Vector) -> Vector:
         gradient = self.problem.slopes(z)[0]
-        self.iterations += not np.array_equal(z, self.z)
-        self.z = z.copy()
+        if not np.array_equal(z, self.z):
+            self.z, self.iterations = z.copy(), self.iterations + 1
+            if self.failures >= MOST_FAILURES:
+                raise _Misled
         return gradient
 
     def constraints(self) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
-"""When no operating point meets the limits: which of them conflict, and the least relaxation."""
+"""When no operating point was found that meets the limits: which stand in the way, and the least relaxation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +9,9 @@ from scipy.optimize import nnls
 from rto.case.load import Case
 from rto.cycle.optimise.limits import broken, merge
 from rto.cycle.solving.linear import closed_slopes, half_ranges
-from rto.cycle.solving.solve import limit_tolerance, solve_task
+from rto.cycle.solving.solve import FURTHER_STARTS, Solved, limit_tolerance, solve_task
 from rto.errors import ModelError
-from rto.model.programme import Task
+from rto.model.programme import Task, further_starts
 from rto.quantities.arrays import Vector
 from rto.records.cycle import Limit, SolveStats
 from rto.solvers.goals import Distance
@@ -30,12 +31,18 @@ class Nearest:
 
 
 def nearest_feasible(
-    case: Case, free: tuple[str, ...], limits: list[Limit], start: Vector, sizes: dict[str, float]
+    case: Case,
+    free: tuple[str, ...],
+    limits: list[Limit],
+    start: Vector,
+    sizes: dict[str, float],
+    scatter: bool = True,
 ) -> Nearest:
     """Meet the limits in order of importance: physical constraints, hard limits, then soft ones by rank.
 
     Each level's squared violation, relative to each variable's size, is minimised within the levels before
-    it. A solver's own verdict of infeasibility names no limit, and can be wrong.
+    it. A solver's own verdict of infeasibility names no limit, and can be wrong. Nor is this a proof: the
+    search is local, though with `scatter` it starts again elsewhere before it lets a hard limit stay broken.
     """
 
     def level(limit: Limit) -> int:
@@ -49,7 +56,13 @@ def nearest_feasible(
         lower, upper = np.array([merge([limit])[limit.variable] for limit in wanted]).T
         sigma = np.array([1e-3 * sizes[limit.variable] for limit in wanted])
         goal = Distance(case.passes.locate([limit.variable for limit in wanted]), lower, upper, sigma)
-        solved = solve_task(case, Task(goal, free, merge(kept)), [start])
+
+        def enough(
+            values: Vector, settle: bool = turn > 0 or not scatter, wanted: list[Limit] = wanted
+        ) -> bool:
+            return settle or not broken(wanted, case.passes.named(values), sizes, slack)
+
+        solved = _least_violation(case, Task(goal, free, merge(kept)), start, enough)
         stats = stats.plus(solved.stats)
         if not solved.success or solved.values is None:
             return Nearest(None, limits, stats)
@@ -72,6 +85,33 @@ def nearest_feasible(
             for x in limits
         ]
     return Nearest(start, limits, stats)
+
+
+def _least_violation(case: Case, task: Task, start: Vector, enough: Callable[[Vector], bool]) -> Solved:
+    """The best of several starts. They end when one is good `enough`, or three more find the same violation."""
+
+    def violation(solved: Solved) -> float:
+        return solved.stats.objective if solved.success and solved.stats.objective is not None else np.inf
+
+    best = solve_task(case, task, [start], scatter=False)
+    spent, agreed = best.stats, 0
+    for other in further_starts(case.passes, task, start, FURTHER_STARTS):
+        if best.success and best.values is not None and (enough(best.values) or agreed == 3):
+            break
+        if spent.seconds >= case.settings.solver.time_limit.total_seconds():
+            break
+        solved = solve_task(case, task, [other], retry=False)
+        spent = spent.plus(solved.stats)
+        # Among equals the first stays, as it is the nearest to where the plant is.
+        if violation(solved) < 0.99 * violation(best):
+            best, agreed = solved, 0
+        elif violation(solved) <= 1.01 * violation(best) < np.inf:
+            agreed += 1
+    effort = {
+        key: getattr(spent, key)
+        for key in ("iterations", "model_calls", "gradients", "seconds", "unit_solves")
+    }
+    return replace(best, stats=replace(best.stats, **effort))
 
 
 def _blocking(

@@ -9,12 +9,15 @@ import numpy as np
 from rto.case.load import Case
 from rto.errors import ModelError
 from rto.model.converge import converge, loop_residual
-from rto.model.programme import Method, Programme, Task
+from rto.model.programme import Method, Programme, Task, further_starts
 from rto.quantities.arrays import Vector
 from rto.records.cycle import SolveStats
 from rto.solvers import Options, solve
 
 WARM_ITERATIONS = 8  # a warm start that takes longer has the wrong limits active
+OPEN_ITERATIONS = 60  # with the loops open; a search that takes longer is crawling along a curved valley
+ITERATIONS_PER_INPUT = 10  # an estimated Hessian learns one direction at each
+FURTHER_STARTS = 7
 
 
 @dataclass(frozen=True)
@@ -25,21 +28,35 @@ class Solved:
     values: Vector | None
     stats: SolveStats
     sizes: dict[str, float] = field(default_factory=dict)
+    exhausted: bool = False  # the solver used up its iterations
+    scattered: bool = False  # it began at none of the starts that were given
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """One attempt. A `careful` one closes the loops at its start first."""
+
+    start: Vector
+    method: Method
+    options: Options
+    careful: bool = False
+    scattered: bool = False
 
 
 def method_of(case: Case) -> Method:
     return Method(case.settings.model.loops, case.exact, case.settings.scaling, case.settings.model.steps)
 
 
-def options_of(case: Case) -> Options:
+def options_of(case: Case, free: int = 0) -> Options:
     """Tolerances as tight as the derivatives and the model's noise allow, unless the case sets its own."""
     table, noise = case.settings.solver, case.model.noise
     optimality = 1e-7 if case.exact and not noise else max(1e-6, 10 * noise ** (2 / 3))
     feasibility = max(1e-8, 20 * noise)
+    own_limit = "max_iterations" in table.model_fields_set
     return Options(
         table.tolerance or optimality,
         table.tolerance or feasibility,
-        table.max_iterations,
+        table.max_iterations if own_limit else max(table.max_iterations, ITERATIONS_PER_INPUT * free),
         table.time_limit.total_seconds(),
     )
 
@@ -50,25 +67,33 @@ def limit_tolerance(case: Case) -> float:
 
 
 def solve_task(
-    case: Case, task: Task, starts: Sequence[Vector], retry: bool = True, warm: bool = False
+    case: Case,
+    task: Task,
+    starts: Sequence[Vector],
+    retry: bool = True,
+    warm: bool = False,
+    scatter: bool = True,
 ) -> Solved:
-    """Solve from the first of `starts`. On failure, if `retry`, from each with its loops closed first.
+    """Solve from the first of `starts`. On failure, if `retry`, from the others and in other ways.
 
     `warm` says that the first start solved a task much like this one, so a short cut is worth trying.
+    With `scatter`, the last resort is to start from points spread over the bounds.
     """
-    passes, options = case.passes, options_of(case)
-    count_units = case.model.unit_solves
+    passes, count_units = case.passes, case.model.unit_solves
     began, calls, units = time.perf_counter(), passes.total_calls, count_units() if count_units else 0
     attempts: list[Solved] = []
-    if warm and case.settings.solver.name == "ipopt":
-        quick = replace(options, warm=True, max_iterations=min(options.max_iterations, WARM_ITERATIONS))
-        attempts.append(_attempt(case, task, starts[0], False, quick))
-    for start, careful in _attempts(case, starts) if retry else [(starts[0], False)]:
-        left = options.max_seconds - (time.perf_counter() - began)
-        if attempts and (attempts[-1].success or left <= 0):
+    for plan in _plans(case, task, starts, attempts, retry, warm, scatter):
+        left = plan.options.max_seconds - (time.perf_counter() - began)
+        if attempts and left <= 0:
             break
-        attempts.append(_attempt(case, task, start, careful, replace(options, max_seconds=max(left, 1e-3))))
-    last = next((attempt for attempt in reversed(attempts) if attempt.values is not None), attempts[-1])
+        if not plan.options.warm:
+            plan = replace(plan, options=replace(plan.options, max_seconds=max(left, 1e-3)))
+        attempts.append(replace(_attempt(case, task, plan), scattered=plan.scattered))
+        if attempts[-1].success:
+            break
+    # A failure is best told from the starts that were asked for.
+    told = [attempt for attempt in attempts if attempt.success or not attempt.scattered]
+    last = next((attempt for attempt in reversed(told) if attempt.values is not None), told[-1])
     stats = replace(
         last.stats,
         iterations=sum(attempt.stats.iterations for attempt in attempts),
@@ -80,12 +105,51 @@ def solve_task(
     return replace(last, stats=stats)
 
 
-def _attempts(case: Case, starts: Sequence[Vector]) -> Iterator[tuple[Vector, bool]]:
-    yield starts[0], False
-    torn = bool(case.model.tears) and case.settings.model.loops != "sm"
+def _plans(
+    case: Case,
+    task: Task,
+    starts: Sequence[Vector],
+    failed: list[Solved],
+    retry: bool,
+    warm: bool,
+    scatter: bool,
+) -> Iterator[_Plan]:
+    """What to try next, given the attempts that have `failed` so far."""
+    method, options = method_of(case), options_of(case, len({*task.free} - {*case.model.tears}))
+    if warm and case.settings.solver.name == "ipopt":
+        yield _Plan(starts[0], method, replace(_at_most(options, WARM_ITERATIONS), warm=True))
+    torn = bool(case.model.tears) and method.loops != "sm"
+    if retry and torn and method.exact and options.max_iterations > OPEN_ITERATIONS:
+        yield _Plan(starts[0], method, _at_most(options, OPEN_ITERATIONS))
+    else:
+        yield _Plan(starts[0], method, options)
+    if not retry:
+        return
+    if torn and failed[-1].exhausted and (reached := failed[-1].values) is not None:
+        yield _Plan(reached[: len(starts[0])], replace(method, loops="sm"), options)
     for i in reversed(range(0 if torn else 1, len(starts))):
         if i == 0 or not np.array_equal(starts[i], starts[0]):
-            yield starts[i], torn
+            yield _Plan(starts[i], method, options, torn)
+    if method.exact and case.passes.second_order is not None and failed[-1].exhausted:
+        # Exact second derivatives do not see a kink, and an estimate does.
+        yield _Plan(starts[-1], replace(method, estimate=True), options, torn)
+    if scatter and not failed[-1].exhausted:
+        for tried, start in enumerate(further_starts(case.passes, task, starts[-1], FURTHER_STARTS), 1):
+            yield _Plan(start, method, _at_most(options, options.max_iterations // 2), torn, scattered=True)
+            if tried >= 3 and all(_same_end(case, task, failed[-1], other) for other in failed[-3:-1]):
+                return
+
+
+def _at_most(options: Options, iterations: int) -> Options:
+    return replace(options, max_iterations=min(options.max_iterations, max(iterations, 1)))
+
+
+def _same_end(case: Case, task: Task, one: Solved, other: Solved) -> bool:
+    """Whether two attempts left every bounded output at much the same value."""
+    if one.values is None or other.values is None:
+        return False
+    rows = case.passes.locate([name for name in task.bounds if name not in task.free])
+    return np.allclose(one.values[rows], other.values[rows], rtol=1e-2, atol=0)
 
 
 def _simulated(case: Case, task: Task, start: Vector) -> Solved:
@@ -101,14 +165,14 @@ def _simulated(case: Case, task: Task, start: Vector) -> Solved:
     )
 
 
-def _attempt(case: Case, task: Task, start: Vector, careful: bool, options: Options) -> Solved:
-    passes = case.passes
+def _attempt(case: Case, task: Task, plan: _Plan) -> Solved:
+    passes, start, options = case.passes, plan.start, plan.options
     try:
         if all(name in case.model.tears for name in task.free):
             return _simulated(case, task, start)
-        if careful:
+        if plan.careful:
             start = converge(passes, start).values[: len(start)]
-        programme = Programme(passes, task, method_of(case), start, anchor=careful)
+        programme = Programme(passes, task, plan.method, start, anchor=plan.careful)
     except ModelError as error:
         return Solved(False, None, SolveStats(message=f"the model fails at the starting point: {error}"))
 
@@ -137,4 +201,4 @@ def _attempt(case: Case, task: Task, start: Vector, careful: bool, options: Opti
         )
     objective = task.goal.value(values[task.goal.rows])
     stats = replace(stats, loop_residual=residual, objective=objective, message=message)
-    return Solved(success, values, stats, programme.sizes)
+    return Solved(success, values, stats, programme.sizes, solution.iterations >= options.max_iterations)
