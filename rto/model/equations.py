@@ -128,7 +128,7 @@ class Equations:
         return self._outputs(self._solve(p), p)[0]
 
     def linearised(self, p: Vector) -> tuple[Vector, Any]:
-        """The solution, and the factors of the equations' Jacobian there, or None if there are no unknowns."""
+        """The solution, and the factors of the equations' Jacobian there; None if there are no unknowns."""
         x = self._solve(p)
         return x, self._factor(self._linear(x, p)[1]) if len(x) else None
 
@@ -167,7 +167,7 @@ class Equations:
         return self._newton(self._search(x, p, lower, upper) if search else x, p, lower, upper)
 
     def _follow(self, known: Vector, x: Vector, p: Vector) -> Vector:
-        """Move the inputs from `known`, where `x` is the solution, to `p` in strides that shrink as needed."""
+        """Move the inputs from `known`, where `x` is the solution, to `p` in strides that adapt."""
         done, stride = 0.0, 0.5
         while done < 1:
             goal = min(done + stride, 1)

@@ -66,7 +66,7 @@ class ImplicitDerivatives(SecondOrder):
 
     @cached_property
     def _reach(self) -> Sparse:
-        """Ones where Z can differ from zero: an input moves each unknown that a chain of equations leads to."""
+        """Ones where Z can differ from zero: where a chain of equations leads from an input to an unknown."""
         n, total = self._system.x.numel(), self._both.numel()
         uses = filled(casadi.jacobian_sparsity(self._residual, self._both))
         deciding = csgraph.maximum_bipartite_matching(uses[:, :n], perm_type="row")

@@ -99,9 +99,14 @@ def differences_for(
 
 
 class Programme:
-    """Maps a solver's scaled variables z to the model and back. Raises ModelError if the start fails."""
+    """Maps a solver's scaled variables z to the model and back. Raises ModelError if the start fails.
 
-    def __init__(self, passes: Passes, task: Task, method: Method, x: Vector, anchor: bool = False) -> None:
+    `warm` says that `x` is near the solution.
+    """
+
+    def __init__(
+        self, passes: Passes, task: Task, method: Method, x: Vector, anchor: bool = False, warm: bool = False
+    ) -> None:
         self.passes, self.goal = passes, task.goal
         tears = passes.model.tears
         free = [name for name in task.free if name not in tears] + (
@@ -131,7 +136,7 @@ class Programme:
         self._rows = np.concatenate([passes.locate(limited), len(passes.names) + np.arange(gaps)])
         self._exact_curvature = method.exact and not method.estimate and passes.second_order is not None
         shortest = 1e-7 if method.exact else 1e-5 + passes.model.noise**0.5
-        self._secants = Secants(len(free), shortest, whole=isinstance(self.goal, Economic))
+        self._secants = Secants(len(free), shortest, whole=isinstance(self.goal, Economic), warm=warm)
         self._point: tuple[bytes, Vector] = (b"", x)
         self._slopes: tuple[bytes, AnyMatrix] = (b"", x)
         self._lifting: Lifting | None = None

@@ -17,8 +17,10 @@ class Secants:
     goal adds no curvature of its own, so that near a minimum the estimate may be taken as positive.
     """
 
-    def __init__(self, size: int, shortest_step: float, whole: bool = False) -> None:
+    def __init__(self, size: int, shortest_step: float, whole: bool = False, warm: bool = False) -> None:
         self._size, self._whole = size, whole
+        # With no curvature at all, a first step from far away could land anywhere.
+        self._first = float(whole and not warm)
         self._shortest_step = shortest_step  # below this, a change of slope is mostly rounding
         self._last: tuple[Vector, Matrix] | None = None
         self._pairs: deque[tuple[Vector, Matrix]] = deque(maxlen=2 * size + 2)
@@ -33,8 +35,8 @@ class Secants:
 
     def hessian(self, weights: Vector) -> Matrix:
         """Hessian of `weights @ function`."""
-        if not self._pairs:  # with no curvature at all, the first step could land anywhere
-            return np.eye(self._size) * self._whole
+        if not self._pairs:
+            return np.eye(self._size) * self._first
         steps = np.array([step for step, _ in self._pairs])
         changes = np.array([weights @ change for _, change in self._pairs])
         if self._size <= FEW:

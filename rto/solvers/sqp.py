@@ -41,8 +41,8 @@ def solve(problem: Problem, options: Options) -> Solution:
         return Solution(run.z, False, "met a point where the model has no derivatives", run.iterations)
 
 
-class _Misled(Exception):  # noqa: N818 - no error, only a way out of SciPy
-    pass
+class _Misled(Exception):
+    """Ends a run of SLSQP, so that it starts afresh."""
 
 
 def _slsqp(run: "_Run", accuracy: float, max_iterations: int) -> Any:

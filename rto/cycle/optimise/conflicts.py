@@ -1,4 +1,4 @@
-"""When no operating point was found that meets the limits: which stand in the way, and the least relaxation."""
+"""When no point was found that meets the limits: which stand in the way, and the least relaxation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -88,7 +88,7 @@ def nearest_feasible(
 
 
 def _least_violation(case: Case, task: Task, start: Vector, enough: Callable[[Vector], bool]) -> Solved:
-    """The best of several starts. They end when one is good `enough`, or three more find the same violation."""
+    """The best of several starts. They end when one is good `enough`, or three more find the same."""
 
     def violation(solved: Solved) -> float:
         return solved.stats.objective if solved.success and solved.stats.objective is not None else np.inf

@@ -172,7 +172,7 @@ def _attempt(case: Case, task: Task, plan: _Plan) -> Solved:
             return _simulated(case, task, start)
         if plan.careful:
             start = converge(passes, start).values[: len(start)]
-        programme = Programme(passes, task, plan.method, start, anchor=plan.careful)
+        programme = Programme(passes, task, plan.method, start, anchor=plan.careful, warm=options.warm)
     except ModelError as error:
         return Solved(False, None, SolveStats(message=f"the model fails at the starting point: {error}"))
 
