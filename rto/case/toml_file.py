@@ -1,6 +1,7 @@
 """TOML as people save and paste it: case files, scenarios and a sensor's options. Errors name no file."""
 
 import re
+import sys
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from rto.errors import CaseError, DataError
 from rto.files import decode
 
 MAX_BYTES = 5_000_000
+MAX_DEPTH = 20
 # Western text has its accents singly or in pairs. Other code pages, and UTF-8 read as Windows-1252, do not.
 _GARBLED = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][^\x00-\x7f]|â€|\ufffd")
 
@@ -31,9 +33,32 @@ def read_text(path: Path) -> str:
 
 def read_tables(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise CaseError(f"not valid TOML: {error}{_hint(text, str(error))}") from None
+    except RecursionError:
+        raise CaseError("not valid TOML: its brackets are nested too deeply") from None
+    except ValueError:  # Python's own limit on the digits of a whole number
+        raise CaseError("not valid TOML: a number has thousands of digits") from None
+    _check(tables, ())
+    return tables
+
+
+def _check(value: Any, keys: tuple[str, ...]) -> None:
+    """Refuse what TOML allows, but no setting can be: later steps need not expect it."""
+    if len(keys) > MAX_DEPTH:
+        raise CaseError(f"{keys[0]}: is nested more than {MAX_DEPTH} deep; check its brackets and dots")
+    if isinstance(value, dict):
+        for key, item in value.items():
+            _check(key, keys)
+            _check(item, (*keys, key))
+    elif isinstance(value, list):
+        for number, item in enumerate(value, 1):
+            _check(item, (*keys, str(number)))
+    elif isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise CaseError(f"{'.'.join(keys)}: the number is too large; the limit is {sys.float_info.max:.1e}")
+    elif isinstance(value, str) and "\0" in value:
+        raise CaseError(f"{'.'.join(keys) or 'a key'}: holds the character \\u0000; remove it")
 
 
 def _hint(text: str, error: str) -> str:

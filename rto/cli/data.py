@@ -26,7 +26,7 @@ _FLAGS = {
     "sheet": ("SHEET", "A workbook's sheet, by name or by number from 1."),
     "layout": ("wide|long|pairs", "A column for each tag, a row for each sample, or a time for each tag."),
     "time_column": ("COLUMN", "By name, or by number from 1."),
-    "tag_column": ("COLUMN", "Of a long table."),
+    "tag_column": ("COLUMN", "Of a long table, or of sample points."),
     "value_column": ("COLUMN", "Of a long table."),
     "quality_column": ("COLUMN", "Or none, to ignore quality."),
     "good_quality": ("MARKS", "The marks that mean good: 0, Good or 192,216."),
@@ -34,7 +34,7 @@ _FLAGS = {
     "separator": ("MARK", "One character, tab or whitespace."),
     "decimal": ("MARK", "A point or a comma."),
     "encoding": ("NAME", "A code page, such as cp1251."),
-    "time_format": ("FORMAT", "strptime codes, excel, unix, unix-ms, unix-us or unix-ns."),
+    "time_format": ("FORMAT", "strptime codes, excel, unix, unix-ms, labview, hh.mm, hours or hhmm."),
     "start": ("TIME", "Of the first row, in a file without times."),
     "interval": ("DURATION", "Between the rows of a file without times."),
 }

@@ -272,7 +272,9 @@ def _product(powers: Counter[str], spelling: str) -> Any:
     try:
         if len(powers) > 12 or not all(re.fullmatch(r"[^\W\d]\w{0,40}", name) for name in powers):
             raise ValueError(spelling)
-        return _registry().parse_units(" * ".join(f"{name} ** {n}" for name, n in powers.items() if n))
+        unit = _registry().parse_units(" * ".join(f"{name} ** {n}" for name, n in powers.items() if n))
+        _registry().get_dimensionality(unit)  # Pint parses dB/m, and then has no dimension for it
+        return unit
     except (pint.PintError, ValueError, TypeError, KeyError):
         raise CaseError(
             f'"{spelling}" is not a known unit; write it like "kg/h", "degC", "barg" or "mol%", '

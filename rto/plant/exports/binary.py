@@ -31,7 +31,7 @@ def open_workbook(path: Path, options: ExportOptions) -> Grid:
             limits.check(unpacked, "bytes of unpacked workbook")
             limits.check(unpacked // max(path.stat().st_size, 50_000), "times its packed size")
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            name = _sheet({sheet.title: sheet for sheet in book.worksheets}, options.sheet)
+            name, notes = _sheet({sheet.title: sheet for sheet in book.worksheets}, options.sheet)
             rows = list(_rows(book[name]))
     except (RtoError, OSError):
         raise
@@ -41,7 +41,9 @@ def open_workbook(path: Path, options: ExportOptions) -> Grid:
         ) from error
     head = _texts(rows[:HEAD_ROWS])
     lines = list(range(1, len(head) + 1))
-    return Grid("xlsx", head, lines, partial(_sheet_blocks, rows), sheet=name, typed=rows[:HEAD_ROWS])
+    return Grid(
+        "xlsx", head, lines, partial(_sheet_blocks, rows), sheet=name, typed=rows[:HEAD_ROWS], notes=notes
+    )
 
 
 def _texts(rows: list[list[Any]]) -> list[list[str]]:
@@ -57,13 +59,14 @@ def _rows(sheet: Any) -> Iterator[list[Any]]:
         yield list(row)
 
 
-def _sheet(sheets: dict[str, Any], wanted: str | int | None) -> str:
+def _sheet(sheets: dict[str, Any], wanted: str | int | None) -> tuple[str, list[str]]:
+    """The sheet to read, and the note on any other that has times and numbers."""
     if wanted is not None:
         known = {str(number): name for number, name in enumerate(sheets, 1)}
         known |= {name.lower(): name for name in sheets}
         if str(wanted).lower() not in known:
             raise DataError(f"has no sheet {shown(wanted)}{suggest(str(wanted), sheets)}")
-        return known[str(wanted).lower()]
+        return known[str(wanted).lower()], []
     merit = {}
     for name, sheet in sheets.items():
         rows, time_column = data_rows(_texts(list(islice(_rows(sheet), HEAD_ROWS))))
@@ -71,8 +74,13 @@ def _sheet(sheets: dict[str, Any], wanted: str | int | None) -> str:
             merit[name] = (len(rows) > 2, time_column is not None, sheet.sheet_state == "visible")
     best = [name for name in merit if merit[name] == max(merit.values())]
     if len(best) > 1:
-        raise DataError(f"{len(best)} sheets hold data; choose with {setting('sheet', *best[:4])}")
-    return (best or list(sheets))[0]
+        choices = setting("sheet", *best[:2])
+        raise DataError(
+            f"{len(best)} sheets hold data: {', '.join(map(shown, best))}; choose one, as in {choices}"
+        )
+    others = [name for name in merit if name not in best and any(merit[name][:2])]
+    notes = [f"sheet {shown(name)}: not read; choose it with {setting('sheet', name)}" for name in others]
+    return (best or list(sheets))[0], notes
 
 
 def _sheet_blocks(rows: list[list[Any]], request: Request, notes: list[str]) -> Iterator[pd.DataFrame]:

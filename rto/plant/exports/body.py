@@ -50,8 +50,7 @@ def read_body(grid: Grid, header: Header, layout: Layout, options: ExportOptions
 
 
 def _gather(grid: Grid, request: Request, layout: Layout) -> Body:
-    others = {column for channel in layout.channels for column in (*channel.time, *channel.quality)}
-    others |= {column for column in (layout.tag, layout.unit, layout.description) if column is not None}
+    others = layout.others()
     if others & request.numeric:
         raise DataError("one column is given two roles; check the settings that name columns")
     notes: list[str] = []

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from enum import Enum
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from rto.quantities.units import mend_unit
 
@@ -45,25 +45,68 @@ _DATES = (
     rf"(?P<name>{_NAME})[-/. ]+(?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<year>\d{{4}}|\d\d)",
     rf"(?P<year>\d{{4}})[-/ ](?P<name>{_NAME})[-/ ](?P<day>\d\d?)",
 )
-_ZONE = r" *(?P<zone>(?![ap]m)[a-z]{1,4})? *(?:(?P<sign>[+-])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?)?"
-_CLOCK = (
-    r"(?P<hour>\d\d?)[:.h](?P<minute>\d\d?)(?:[:.](?P<sec>\d\d?)(?:[.,:](?P<fraction>\d{1,12}))?)?"
-    r"(?: *(?P<half>[ap])\.? ?m\.?)?" + _ZONE
+_PLACE = r"[a-z]+/[a-z_/-]+"
+_ZONE = (
+    rf" *[(\[]?(?P<zone>{_PLACE}|(?![ap]m)[a-z]{{1,5}})? *"
+    r"(?:(?P<sign>[+-])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?(?: ?[(\[][a-z_/ -]+| [a-z_/]+)?)?[.)\]]?"
 )
-_FORMS = [
-    re.compile(form, re.I)
-    for form in (
-        *(rf"{_WEEKDAY}{date}(?:(?:[T_:]|,? +(?:- |at )?|-){_CLOCK})?" for date in _DATES),
-        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)[T_ ](?P<hour>\d\d):?(?P<minute>\d\d)"
-        r"(?::?(?P<sec>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?" + _ZONE,
-        r"(?=\d\d?:)" + _CLOCK,
-        rf"(?=\d\d?:){_CLOCK},? +{_DATES[1]}",
-    )
-]
+_HALF = r"(?: *(?P<half>[ap])(?:\.? ?m\.?|\b))"
+_FRACTION = r"(?:[.,:](?P<fraction>\d{1,12}))?"
+AFTERNOON = ("p", "下午", "午後", "오후")
+_CLOCK = (
+    r"(?:(?P<lead>上午|下午|午前|午後|오전|오후) ?)?(?P<hour>\d\d?)(?::| ?h ?|\.(?=\d\d))(?P<minute>\d\d?)"
+    rf"(?:[:.m](?P<sec>\d\d?){_FRACTION}s?)?{_HALF}?{_ZONE}"
+)
+# Only after a date are these a time of day: 0915, 09-15-00 and a bare hour.
+_BARE_CLOCKS = (
+    rf"(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<sec>\d\d){_FRACTION})?{_ZONE}",
+    rf"(?P<hour>\d\d)[-_](?P<minute>\d\d)[-_](?P<sec>\d\d){_FRACTION}",
+    rf"(?P<hour>\d\d?){_HALF}? *(?P<zone>h|z|[a-z]{{3,4}})?",
+)
+_FORMS = (
+    *(rf"{_WEEKDAY}{date}\.?(?:(?:[T_:]|,? +(?:- |at |@ |kl\.? |klo )?|-){_CLOCK})?" for date in _DATES),
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)[-T_ ](?P<hour>\d\d):?(?P<minute>\d\d)"
+    r"(?::?(?P<sec>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?" + _ZONE,
+    r"(?=\d\d?:|\d\dh\d\d$|[^\x00-\x7f]|[\d.]+ *(?:[ap]\.? ?m|uhr))" + _CLOCK,
+    rf"(?P<hour>\d\d?)(?= *[ap]\.?m){_HALF}",
+    *(rf"(?=\d\d?:){_CLOCK},? +{date}" for date in _DATES),
+    rf"{_WEEKDAY}(?P<name>{_NAME}) +(?P<day>\d\d?) {_CLOCK} (?P<year>\d{{4}})",
+    *(rf"{_WEEKDAY}{date}(?:T|,? +){clock}" for date in _DATES for clock in _BARE_CLOCKS),
+)
 ZEROED = str.maketrans("123456789\n\u00a0\u202f", "000000000   ")
 FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 NULLS = ("", "NaN", "nan", "NAN", "NULL", "null", "Null", "None")
 TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
+_OPPOSITES = (
+    "on/off yes/no open/closed opened/close running/stopped run/stop started/stop active/inactive "
+    "enabled/disabled auto/manual automatic/man ein/aus ja/nein oui/non marche/arrêt vrai/faux "
+    "ligado/desligado verdadero/falso verdadeiro/falso"
+)
+STATES = TRUTH | {
+    word: float(place == 0)
+    for pair in [
+        "on/off",
+        "yes/no",
+        "open/closed",
+        "opened/close",
+        "running/stopped",
+        "run/stop",
+        "started/stop",
+        "active/inactive",
+        "enabled/disabled",
+        "auto/manual",
+        "automatic/man",
+        "ein/aus",
+        "ja/nein",
+        "oui/non",
+        "marche/arrêt",
+        "vrai/faux",
+        "ligado/desligado",
+        "verdadero/falso",
+        "verdadeiro/falso",
+    ]
+    for place, word in enumerate(pair.split("/"))
+}
 
 _NUMBER = re.compile(
     r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+|"
@@ -78,7 +121,7 @@ STATUS = re.compile(
     re.I,
 )
 _UNIT_WORD = (
-    r"(?:â?[°ºø˚�] ?[cfk]?|o[cf]|deg(?:rees?)? ?\.?[cfk]?|[cfk]|celsius|fahrenheit|kelvin|"
+    r"(?:â?[°ºø˚�] ?[cfk]?|o[cf]|deg(?:rees?)? ?\.?[cfkt]?|[cfk]|celsius|fahrenheit|kelvin|"
     r"(?:m?bar|psi|[kmh]?pa|(?:mm|in|m)[ .]{0,2}(?:hg|h2o|w\.?[cgs]\.?|ca))[ _]?\(?(?:[agd]|abs|diff)?\)?|"
     r"atm|torr|(?:mol|vol|wt|mass)? ?%.{0,8}|pct|percent|pp[mb][vw]?|[kmg]?wh?|[kmg]?j|"
     r"[kmg]?cal|(?:k|mm)?btu|tr|[km]?va(?:rh?|h)?|volts?|amps?|watts?|newtons?|[kmg]?ohms?|ω|"
@@ -87,10 +130,15 @@ _UNIT_WORD = (
     r"[ns]?m?l|m?ln|[ns]?lp[mhs]|slm|sccm|[ns]?cmh|a?cf[mh]|kpph|"
     r"gal|k?bbl|gp[mh]|tp[hd]|k?bpd|m{0,2}scf[dhm]?|s|sec|min|h|hr|d|usd|eur|\$|€|frac(?:tion)?|[µμum]s|-)"
 )
-UNIT = re.compile(rf"(?:{_UNIT_WORD}|1(?=/))(?: ?/ ?[\w°²³^.·*() ]{{1,10}}){{0,2}}", re.I)
-TAG = re.compile(r"(?=.*[a-z])(?=.*[\d_.:\\])\S+", re.I)
+UNIT = re.compile(
+    rf"(?:{_UNIT_WORD}|(?:1|[a-zµμ]{{2,6}})(?=/\d* ?(?:[md]?l|k?g|c?m[23²³]?|hr?|min|s|d)$))"
+    r"(?: ?/ ?[\w°²³^.·*() ]{1,10}){0,2}",
+    re.I,
+)
+TAG = re.compile(r"(?=.*[a-z])(?=.*[\d_.:\\])\S+|\\\\\S.*", re.I)
 TIME_TITLE = re.compile(
-    r"(?:local|utc|sample|event|log|record)?(?:date|time|timestamp|t?stamp|ts|dt|epoch|unix|datum|zeit|uhrzeit|"
+    r"(?:local|utc|sample|sampling|collection|event|log|record)?"
+    r"(?:date|time|timestamp|t?stamp|ts|dt|epoch|unix|datum|zeit|uhrzeit|"
     r"zeitstempel|data|hora|fecha|heure|horodatage|tijd|tempo)(?:and|y|e|et|und)?"
     r"(?:time|timestamp|stamp|string|zeit|uhrzeit|hora|heure)?(?:utc|gmt|local|ms|s)?"
 )
@@ -98,9 +146,14 @@ TIME_TITLE = re.compile(
 
 def time_fields(shape: str) -> re.Match[str] | None:
     """Where the year, the hour and so on stand in a time's text."""
-    if len(shape) > 60:
+    if len(shape) > 70 or "0" not in shape:
         return None
-    return next(filter(None, (form.fullmatch(shape) for form in _FORMS)), None)
+    return next(filter(None, (form.fullmatch(shape) for form in _forms())), None)
+
+
+@cache
+def _forms() -> list[re.Pattern[str]]:
+    return [re.compile(form, re.I) for form in _FORMS]
 
 
 def kind(cell: str) -> Kind:
@@ -115,6 +168,41 @@ def _kind(shape: str) -> Kind:
     if _NUMBER.fullmatch(shape.translate(FULL_WIDTH)) or shape.lower() in TRUTH:
         return Kind.NUMBER
     return Kind.TIME if time_fields(shape) else Kind.TEXT
+
+
+def detach_unit(cell: str) -> tuple[str, str]:
+    """A cell's number and the unit after it; any other cell as it is, with no unit.
+
+    >>> detach_unit("32,5 kW"), detach_unit("55.5°F {ok}"), detach_unit("12 Bad"), detach_unit("2A")
+    (('32,5', 'kW'), ('55.5', '°F'), ('12 Bad', ''), ('2A', ''))
+    """
+    end, unit = _attached(cell.translate(ZEROED)) if len(cell) < 60 else (0, 0)
+    return (cell[:end], mend_unit(cell[end:unit].strip())) if end else (cell, "")
+
+
+@lru_cache(maxsize=4096)
+def _attached(shape: str) -> tuple[int, int]:
+    """Where the number ends, and where the unit does."""
+    found = re.fullmatch(rf"({_NUMBER.pattern})( *[^\d\s.,+-].*?)(?: \{{ok\}})?", shape, re.I)
+    if not found or re.fullmatch(r"\d+[a-z]", shape, re.I):  # 2A is a name
+        return 0, 0
+    unit = found[2].strip()
+    known = any(UNIT.fullmatch(unit.replace("0", digit)) for digit in "23")
+    return (found.end(1), found.end(2)) if known else (0, 0)
+
+
+def is_reading(cell: str) -> bool:
+    """Whether text is a value all the same: a number with its unit, or a state such as On."""
+    return cell.lower() in STATES or bool(detach_unit(cell)[1])
+
+
+def words(title: str) -> list[str]:
+    """The words of a title, in lower case.
+
+    >>> words("run.sampleTime (UTC)")
+    ['run', 'sample', 'time', 'utc']
+    """
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:300]).lower())
 
 
 def tidy(cell: str) -> str:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from rto.errors import DataError
 from rto.plant.exports import limits
-from rto.plant.exports.cells import NULLS, Kind, kind
+from rto.plant.exports.cells import NULLS, Kind, is_reading, kind
 from rto.plant.exports.grid import HEAD_ROWS, Grid, Request, note
 from rto.plant.exports.options import SEPARATORS, ExportOptions, setting
 from rto.plant.exports.pieces import read_pieces
@@ -65,17 +65,22 @@ def _separator(sample: list[str]) -> str:
         rows = [
             next(csv.reader([row], delimiter=mark.strip() or "\t", skipinitialspace=True)) for row in split
         ]
-        known = [[cell for cell in row if kind(cell.strip()) is not Kind.TEXT] for row in rows]
-        if any(len(row) > 1 and cells for row, cells in zip(rows, known, strict=True)):
-            left = (cell for row in rows for cell in row if kind(cell.strip()) is Kind.TEXT)
-            unexplained[mark] = sum(len(cell.strip()) for cell in left) * (1.3 if mark == " " else 1)
+        left = [[cell for cell in map(str.strip, row) if _is_prose(cell)] for row in rows]
+        if any(len(row) > max(len(cells), 1) for row, cells in zip(rows, left, strict=True)):
+            unexplained[mark] = sum(len(cell) for row in left for cell in row) * (1.3 if mark == " " else 1)
+            unexplained[mark] += 0.1 * (mark not in filled[0])  # the first line breaks a tie
     if "\t" in unexplained:
         unexplained.pop(" ", None)
     titles = [line for line in filled if kind(line.strip().strip('"')) is Kind.TEXT]
     leading = titles == filled[: len(titles)] and 0 < 2 * len(titles) <= len(filled)
-    if leading and not re.search("[,;|\t]", titles[-1]):
+    dated = any(kind(line.strip()) is Kind.TIME for line in lines)  # a date, a space and a whole number
+    if leading and not dated and not re.search("[,;|\t]", titles[-1]):
         return "\t"  # one titled column, in which any comma belongs to a number
     return min(unexplained, key=lambda mark: unexplained[mark], default="\t" if len(titles) < 2 else ",")
+
+
+def _is_prose(cell: str) -> bool:
+    return kind(cell) is Kind.TEXT and not is_reading(cell)
 
 
 def _aligned(sample: list[str]) -> bool:

@@ -36,6 +36,7 @@ class Grid:
     encoding: str | None = None
     sheet: str | None = None
     typed: list[list[Any]] = field(default_factory=list)  # the head as stored, where cells have types
+    notes: list[str] = field(default_factory=list)
 
 
 def as_text(cell: Any) -> str:

@@ -7,16 +7,21 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from rto.errors import DataError
-from rto.plant.exports.cells import STATUS, TAG, UNIT, Kind, is_time_title, key, kind, tidy
-from rto.plant.exports.grid import HEAD_ROWS, Grid
+from rto.plant.exports.cells import STATUS, TAG, UNIT, Kind, is_reading, is_time_title, key, kind, tidy
+from rto.plant.exports.grid import HEAD_ROWS, Grid, note
 from rto.plant.exports.options import ExportOptions, setting
 
 TAG_TITLE = re.compile(
     r"(?:pi|source|full)?(?:tag|point|var|variable|item|signal|sensor|channel|parameter|node|metric|attribute|"
-    r"measurement|field|instrument|pen|messstelle|variavel)s?(?:name|path|id|no)?s?|names?|nome|nombre|nom|id|path"
+    r"measurement|field|object|instrument|pen|messstelle|variavel)s?(?:name|path|id|no)?s?|names?|nome|nombre|nom|id|path"
 )
-UNIT_TITLE = re.compile(r"(?:eng|engineering)?units?(?:ofmeasure)?|uom|eu|egu|einheit|unidade?|unité")
+UNIT_TITLE = re.compile(
+    r"(?:eng|engineering|result|y)?units?(?:ofmeasure|label)?|uom|eu|egu|einheit|unidade?|unité"
+)
 DESCRIPTION_TITLE = re.compile(r"(?:tag)?(?:desc|descr|description|descriptor)s?|beschreibung|descrição")
+_DIVIDER = re.compile(
+    r"\W*(?:end\W?_?(?:of)?\W?_?header|(?:begin|start)\W?_?(?:of)?\W?_?data)\W*|\[data\]", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -30,12 +35,18 @@ class Header:
     descriptions: list[str]
     above: list[list[str]]  # every row that is not blank, down to the data
     data: list[list[str]]  # the head's data rows
+    notes: list[str]
 
 
 def data_rows(head: list[list[str]]) -> tuple[list[int], int | None]:
     """The rows that hold data, and the first column in which they have a time."""
     kinds = {index: [kind(cell) for cell in row] for index, row in enumerate(head) if any(row)}
     kinds = {index: row for index, row in kinds.items() if not re.match(r"#\s|#$|//", head[index][0])}
+    plain = any(Kind.NUMBER in row or Kind.TIME in row for row in kinds.values())
+    for index, row in kinds.items():  # 10 % and On can be titles too, but not beside a time
+        if Kind.TIME in row or not plain:
+            cells = zip(row, head[index], strict=True)
+            row[:] = [Kind.NUMBER if own is Kind.TEXT and is_reading(cell) else own for own, cell in cells]
     numeric = [index for index, row in kinds.items() if Kind.NUMBER in row]
     stamped = [index for index, row in kinds.items() if Kind.TIME in row and len(row) > 1]
     both = sorted(set(numeric) & set(stamped)) if numeric else stamped
@@ -125,14 +136,31 @@ def find_header(grid: Grid, options: ExportOptions) -> Header:
     block = _block(above, used) if stated != 0 else {}
     chosen = skip - 1 if stated else None
     if chosen is None and block:
-        chosen = max(reversed(block), key=lambda index: _merit(block[index], used, time_column))
+        end = max((index for index, row in above.items() if row and _DIVIDER.fullmatch(row[0])), default=-1)
+        below = [index for index in block if index > end] or list(block)
+        chosen = max(reversed(below), key=lambda index: _merit(block[index], used, time_column))
+    if time_column is not None and (chosen is not None or stated == 0):
+        # Rows whose time is missing or oddly written are data still, and are accounted for with the rest.
+        for index in reversed([index for index in above if chosen is None or index > chosen]):
+            if not _like_data(head[index], head[rows[0]], time_column):
+                break
+            start = index
+            del above[index]
+            block.pop(index, None)
     names = above.get(chosen, []) if chosen is not None else _listed(head[:start], width) * (stated != 0)
     if chosen is not None and grid.format == "text":
         width = max(len(names), width if _padded(head, rows, len(names), grid.separator) else 0)
     width = max(width, len(names), 1)
     others = [row for index, row in block.items() if index != chosen]
+    if (
+        chosen is not None
+        and chosen + 1 not in block
+        and _share(above.get(chosen + 1, []), used, _is_unit) == 1
+    ):
+        others.append(above[chosen + 1])  # the units of a few columns only
     units = _pick(others, UNIT_TITLE, lambda row: _share(row, used, _is_unit) >= 0.5)
     others = [row for row in others if row is not units]
+    units = ["" if UNIT_TITLE.fullmatch(key(unit)) else unit for unit in units]
     descriptions = _pick(others, DESCRIPTION_TITLE, lambda row: _share(row, used, lambda c: " " in c) >= 0.5)
 
     def fit(row: list[str]) -> list[str]:
@@ -146,7 +174,42 @@ def find_header(grid: Grid, options: ExportOptions) -> Header:
         fit(descriptions),
         [fit(row) for row in above.values()],
         [fit(head[row]) for row in rows],
+        [] if stated else _passed_over(grid, above, chosen, time_column),
     )
+
+
+def _like_data(row: list[str], data: list[str], time_column: int) -> bool:
+    """Whether a row has numbers where the data have, and no label."""
+    pairs = [
+        (kind(cell), kind(below))
+        for n, (cell, below) in enumerate(zip(row, data, strict=False))
+        if n != time_column
+    ]
+    unlabelled = not re.match(r"\W*[^\W\d]", "".join(row[: time_column + 1][-1:]))
+    numbers = pairs.count((Kind.NUMBER, Kind.NUMBER))
+    return unlabelled and numbers > 0 and numbers >= pairs.count((Kind.TEXT, Kind.NUMBER))
+
+
+def _passed_over(
+    grid: Grid, above: dict[int, list[str]], names: int | None, time_column: int | None
+) -> list[str]:
+    """The note on rows above the data that may be samples. Many of them are a table of their own."""
+    kinds = {index: [kind(cell) for cell in row] for index, row in above.items() if index != names}
+    numeric = [index for index, row in kinds.items() if Kind.NUMBER in row]
+    stamped = [i for i in numeric if time_column is not None and kinds[i][time_column:][:1] == [Kind.TIME]]
+    earlier = [index for index in stamped if names is not None and index < names]
+    titled = any(is_time_title("".join(above.get(index - 1, [])[time_column:][:1])) for index in earlier)
+    if names is not None and (len(earlier) > 2 or titled):
+        raise DataError(
+            f"line {grid.lines[names]} starts another table; put each table in a file of its own, "
+            f"or set {setting('header_row', grid.lines[names])} to read this one"
+        )
+    lines = [
+        grid.lines[index] for index in numeric if index in stamped or (names is not None and index > names)
+    ]
+    notes: list[str] = []
+    note(notes, lines, "skipped as part of the header")
+    return notes
 
 
 def _all_status(row: list[str]) -> bool:
@@ -206,6 +269,7 @@ def _merit(row: list[str], used: set[int], time_column: int | None) -> float:
         - 2 * _share(row, used, lambda cell: kind(cell) in (Kind.NUMBER, Kind.TIME))
         - 0.5 * _share(row, used, lambda cell: " " in cell)
         + 2 * len(set(cells)) / max(len(used), 1)
+        - 3 * bool(time_column is None and 0 not in used and UNIT_TITLE.fullmatch(key(row[0])))
         + (1 if is_time_title(corner) else 4 if TAG_TITLE.fullmatch(label) else -1.5 * label.isalpha())
         - 3 * bool(UNIT_TITLE.fullmatch(label) or DESCRIPTION_TITLE.fullmatch(label))
     )

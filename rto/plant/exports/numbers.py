@@ -11,13 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rto.errors import DataError
-from rto.plant.exports.cells import FULL_WIDTH, NULLS, TRUTH, shown
+from rto.plant.exports.cells import FULL_WIDTH, NULLS, STATES, detach_unit, shown
 from rto.plant.exports.grid import Rows, as_text, labels
 from rto.plant.exports.options import setting
 from rto.records.samples import Fault
 
-PLACEHOLDER = 1e29  # and above: 1E+30, the largest float32 and the like
-BOOLEAN = 255  # stands in for a fault until it is known whether the tag holds only True and False
+PLACEHOLDER = 1e18  # and above: 1E+30, the largest float32 or int64, and an average that took one in
+BOOLEAN = 255  # stands in for a fault until it is known whether the tag holds only states, such as On and Off
 
 _GAPS = " '’\u00a0\u202f"
 _SPELLING = {
@@ -68,7 +68,7 @@ def join(parts: list[Numbers]) -> Numbers:
 
 def _readings(text: str) -> dict[str, float]:
     """The cell's value under each decimal mark that can explain it."""
-    text = text.translate(FULL_WIDTH)
+    text = detach_unit(text)[0].translate(FULL_WIDTH)
     plain = re.sub(f"[{_GAPS}]", "", text).replace("−", "-").lower().replace("d", "e")
     return {
         mark: float(plain.replace(other, "").replace(mark, "."))
@@ -90,10 +90,12 @@ def settle_decimal(columns: Iterable[Numbers], lines: Rows, doubted: tuple[int, 
     `doubted` is the line and text of a cell such as 1.234, where that may as well be a thousand.
     """
     columns = list(columns)
-    if mark := evident_decimal(text for column in columns for text in column.texts):
+    if mark := evident_decimal(text for column in columns for text in pd.unique(column.texts)):
         return mark
     unread = (
-        (int(lines[row]), as_text(text)) for c in columns for row, text in zip(c.rows, c.texts, strict=True)
+        (int(lines[column.rows[at]]), as_text(column.texts[at]))
+        for column in columns
+        for at in np.flatnonzero(~pd.Index(column.texts, dtype=object).duplicated())
     )
     doubted = first_ambiguous(unread) or doubted
     if doubted and not any(_needs_point(column.values) for column in columns):
@@ -137,8 +139,8 @@ def finish(
             )
         elif text in NULLS:
             causes[index] = Fault.EMPTY
-        elif text.lower() in TRUTH:
-            numbers[index], causes[index] = TRUTH[text.lower()], BOOLEAN
+        elif text.lower() in STATES:
+            numbers[index], causes[index] = STATES[text.lower()], BOOLEAN
     values[column.rows], faults[column.rows] = numbers[codes], causes[codes]
     huge = np.abs(values) >= PLACEHOLDER
     values[huge], faults[huge] = np.nan, Fault.PLACEHOLDER

@@ -31,7 +31,7 @@ class ExportOptions:
     separator: str | None = None  # one character, "tab" or "whitespace"
     decimal: str | None = None  # "." or ","
     encoding: str | None = None
-    time_format: str | None = None  # strptime codes, "excel", "unix", "unix-ms", "unix-us" or "unix-ns"
+    time_format: str | None = None  # strptime codes, or a name such as "excel", "unix" or "hh.mm"
     start: str | datetime | None = None  # time of the first row, in a file without times
     interval: str | timedelta | None = None  # between the rows of such a file
 

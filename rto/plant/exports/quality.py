@@ -14,16 +14,21 @@ _WORD = (
     r"(?:string|text|detail|code|flag|name|id)?"
 )
 TITLE = re.compile(
-    rf"(?:opc|data|value|tag|ip|iptrend|var)?{_WORD}|q|qstatus|dataintegrity|{_TRUE_IS_GOOD}|{_TRUE_IS_BAD}"
+    rf"(?:opc|data|value|tag|ip|iptrend|var)?{_WORD}|q|qstatus|sts\d*|dataintegrity|"
+    rf"{_TRUE_IS_GOOD}|{_TRUE_IS_BAD}"
 )
 SUFFIX = re.compile(rf"(?:{_WORD}|q)$")
-_GOOD = re.compile(r"(?:good|(?:ok|gut|valid|normal|bom|boa|bueno|bon|g)\b).*", re.I)
-_BAD = re.compile(r"(?:bad|uncertain|questionable|suspect|invalid|schlecht|doubtful|fail|error|ruim).*", re.I)
+_GOOD = re.compile(r"[{\[(]? ?(?:good|(?:ok|gut|valid|normal|bom|boa|bueno|bon|g)\b(?!, ?\w+\})).*", re.I)
+_BAD = re.compile(
+    r"[{\[(]? ?(?:bad|uncertain|questionable|suspect|invalid|schlecht|doubtful|fail|error|ruim|"
+    r"fault|down|stale|disabled|unreliable|offline|null).*",
+    re.I,
+)
 
 
 def in_words(marks: Sequence[str]) -> bool:
     """Whether cells say Good, or mix it with other words. A tag that only ever says Bad is no quality."""
-    if "good" not in {mark[:4].lower() for mark in marks}:
+    if not {"good", "{ok}"} & {mark[:4].lower() for mark in marks}:
         return False
     return 2 * sum(bool(_GOOD.match(mark) or _BAD.match(mark)) for mark in marks) > len(marks)
 
@@ -65,12 +70,37 @@ def good_marks(columns: dict[str, set[str]], options: ExportOptions) -> dict[str
                 return {title: good} | _cleared(flags)
     for title, marks in rest.items():
         seen = sorted(filter(None, marks))
-        choices = [int(mark) if mark.isdecimal() else mark[:30] for mark in sorted(marks)[:2]]
+        likely = sorted(marks, key=lambda mark: (bool(_BAD.match(mark)), mark))[:3]
+        choices = [int(mark) if re.fullmatch("[0-9]{1,10}", mark) else mark[:30] for mark in likely]
         raise DataError(
             f"column {shown(title)} holds {', '.join(map(shown, seen[:5]))}, and historians differ on which "
             f"means good; set {setting('good_quality', *choices)}, or {setting('quality_column', 'none')}"
         )
     return _cleared(flags)
+
+
+def by_detail(marks: set[tuple[str, str]], title: str) -> set[str] | None:
+    """The good codes of a column, going by the column `title` that spells them out; None if it does not.
+
+    `marks` has each (code, detail) that occurs. Some details of a good code do not say Good themselves.
+
+    >>> by_detail({("0", "Good"), ("0", "First value received"), ("1", "Link failed")}, "QualityString")
+    {'0'}
+    """
+    details = {detail for _, detail in marks}
+    good = _by_words(key(title), details) or _by_codes(key(title), details) or set()
+    codes = {code for code, detail in marks if detail and detail in good}
+    bad = {
+        code
+        for code, detail in marks
+        if re.search(r"\bbad|fail|uncertain|error", detail, re.I) or _code(detail) in range(192)
+    }
+    return codes if len(codes) == 1 and not codes & bad else None
+
+
+def unexplained(marks: set[str], good: set[str]) -> list[str]:
+    """The words that count as bad only because they do not say Good."""
+    return sorted(mark for mark in marks - good if mark and _code(mark) is None and not _BAD.match(mark))
 
 
 def _plain(mark: str) -> str | int:

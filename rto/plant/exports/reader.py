@@ -1,23 +1,26 @@
 """The steps from a file to an Export: cells, header, layout, values, quality, times, samples."""
 
-import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from rto.errors import DataError
-from rto.plant.exports import limits, quality
+from rto.plant.exports import limits
 from rto.plant.exports.binary import open_parquet, open_workbook
-from rto.plant.exports.body import Body, read_body
-from rto.plant.exports.cells import key, shown, tidy
+from rto.plant.exports.body import read_body
+from rto.plant.exports.cells import key, shown
+from rto.plant.exports.columns import Columns
 from rto.plant.exports.delimited import open_text
-from rto.plant.exports.grid import Grid, Mask, Rows, labels, note
+from rto.plant.exports.grid import Grid
 from rto.plant.exports.header import find_header
-from rto.plant.exports.layout import VALUE_TITLE, Channel, Columns, Layout, find_layout
+from rto.plant.exports.layout import VALUE_TITLE, Layout, find_layout
+from rto.plant.exports.marks import apply_quality
 from rto.plant.exports.options import ExportOptions, setting
-from rto.plant.exports.series import Timeline
-from rto.plant.exports.timing import Timing, find_times
+from rto.plant.exports.tags import find_owners, gather_tags
+from rto.plant.exports.timing import find_times
+from rto.plant.exports.values import stand_ins
 from rto.quantities.units import mend_unit
 from rto.records.export import Export
 from rto.records.samples import Fault, Samples
@@ -31,8 +34,6 @@ _OTHER_FORMATS = {
     b"%PDF": "is a PDF document; export the data as CSV",
 }
 
-Tags = tuple[dict[str, Samples], dict[str, str], dict[str, str]]  # samples, units, descriptions
-
 
 def read(path: Path, options: ExportOptions) -> Export:
     """Errors do not name the file."""
@@ -41,17 +42,17 @@ def read(path: Path, options: ExportOptions) -> Export:
     columns = Columns(header)
     layout = find_layout(columns, options)
     body = read_body(grid, header, layout, options)
-    owners, names = _owners(layout, body)
-    timing = find_times(header, layout, body, owners, options)
-    quality_column, good = _apply_quality(columns, layout, body, timing, options)
-    if layout.tag is None:
-        samples, units, descriptions = _by_column(columns, layout, body, timing)
-    else:
-        samples, units, descriptions = _by_row(layout, body, timing, owners, names)
+    owners = find_owners(columns, layout, body)
+    timing = find_times(header, layout, body, owners.rows, options)
+    quality_column, good = apply_quality(columns, layout, body, timing, options)
+    samples, units, descriptions = gather_tags(columns, layout, body, timing, owners, options)
     filled = [tag for tag in samples.values() if len(tag)]
     if not filled:
         raise DataError(f"has no samples ({'; '.join(body.notes) or 'every row is blank'}); check the export")
     body.notes.extend(_conflicts(layout, samples, options))
+    if all(tag.faults.all() for tag in filled):
+        raise DataError(_nothing_good(samples, quality_column, body.notes))
+    body.notes.extend(stand_ins(samples))
     if grid.encoding == "windows-1252" and not options.encoding and not "".join(samples).isascii():
         body.notes.append(f"if the tag names look wrong, name the code page: {setting('encoding', 'cp1251')}")
     first = layout.channels[0]
@@ -67,18 +68,37 @@ def read(path: Path, options: ExportOptions) -> Export:
         layout=layout.name,
         header_row=header.line,
         time_column=" + ".join(map(columns.title, first.time)) or None,
-        tag_column=None if layout.tag is None else columns.title(layout.tag),
+        tag_column=" + ".join(map(columns.title, owners.columns)) or None,
         value_column=None if layout.tag is None else columns.title(first.column),
         quality_column=quality_column,
         good_quality=good,
         dates=timing.dates,
-        timezone=options.timezone or "UTC",
+        timezone=options.timezone or timing.timezone or "UTC",
         separator="whitespace" if grid.separator == " " else grid.separator,
         decimal=body.decimal,
         encoding=grid.encoding,
         sheet=grid.sheet,
-        notes=tuple(dict.fromkeys(layout.notes + body.notes)),
+        notes=tuple(dict.fromkeys(grid.notes + header.notes + layout.notes + body.notes)),
     )
+
+
+def _nothing_good(samples: dict[str, Samples], quality_column: str | None, notes: list[str]) -> str:
+    """The error for a file without one good sample, which has probably been misread."""
+    counts = Counter(np.concatenate([tag.faults for tag in samples.values()]).tolist())
+    causes = ", ".join(f"{count:,} {Fault(fault).name.lower()}" for fault, count in counts.most_common())
+    if Fault.QUALITY in counts:
+        remedy = (
+            f"if column {shown(quality_column)} is misread, set {setting('good_quality', 'MARK')} "
+            f"or {setting('quality_column', 'none')}"
+        )
+    elif Fault.CONFLICT in counts:
+        remedy = notes[-1]
+    else:
+        remedy = (
+            f"check the export, or set {setting('separator', ';')}, {setting('header_row', 'LINE')} "
+            f"or {setting('value_column', 'NAME')}"
+        )
+    return f"no tag has a good sample ({causes}, in {', '.join(map(shown, list(samples)[:3]))}); {remedy}"
 
 
 def _conflicts(layout: Layout, samples: dict[str, Samples], options: ExportOptions) -> Iterator[str]:
@@ -114,113 +134,3 @@ def _open(path: Path, options: ExportOptions) -> Grid:
         if start.startswith(signature):
             raise DataError(problem)
     return open_text(path, options)
-
-
-def _owners(layout: Layout, body: Body) -> tuple[Rows, list[str]]:
-    """Each row's index into the tag names of a long table; -1 where it belongs to no tag."""
-    if layout.tag is None:
-        return np.zeros(len(body.lines), np.intp), []
-    codes, texts = labels(body.cells[layout.tag])
-    limits.check(len(texts), "tags")
-    names: dict[str, int] = {}
-    indices = [
-        -1 if re.fullmatch(r"|\$.*\$", name) else names.setdefault(name, len(names))
-        for name in map(tidy, texts)
-    ]
-    owners = np.array(indices, np.intp)[codes]
-    filled = body.faults[layout.channels[0].column] != Fault.EMPTY
-    note(body.notes, body.lines[(owners < 0) & filled], "skipped: no tag, or a marker such as $RT_OFF$")
-    return owners, list(names)
-
-
-def _apply_quality(
-    columns: Columns, layout: Layout, body: Body, timing: Timing, options: ExportOptions
-) -> tuple[str | None, tuple[str, ...]]:
-    """Mark the samples of bad quality. Returns the column that decided, and its good marks."""
-    kept = {clock: ~np.isnat(times) for clock, times in timing.times.items()}
-    marks: dict[int, tuple[str, Rows, list[str]]] = {}
-    pooled: dict[str, set[str]] = {}
-    titles: dict[str, str] = {}
-    for channel in layout.channels:
-        for column in (column for column in channel.quality if column not in marks):
-            # The quality columns of a wide table share their codes, though one tag may show only some.
-            title = columns.title(column)
-            suffix = quality.SUFFIX.search(key(title)) if layout.tag is None else None
-            title = titles.setdefault(suffix[0] if suffix else title, title)
-            codes, texts = labels(body.cells[column])
-            marks[column] = title, codes, texts
-            pooled.setdefault(title, set()).update(
-                texts[code] for code in np.unique(codes[kept[channel.time]])
-            )
-    if options.good_quality is not None and not marks:
-        raise DataError(f"has no quality column for good_quality; set {setting('quality_column', 'NAME')}")
-    good = quality.good_marks(pooled, options)
-    for channel in layout.channels:
-        for title, codes, texts in (marks[column] for column in channel.quality):
-            if title in good:
-                bad: Mask = np.array([text not in good[title] for text in texts])[codes]
-                bad &= np.array([bool(text) for text in texts])[codes] | ~np.isnan(
-                    body.values[channel.column]
-                )
-                body.values[channel.column][bad], body.faults[channel.column][bad] = np.nan, Fault.QUALITY
-    title = next(iter(good), "")
-    return title or None, tuple(sorted(good.get(title, ())))
-
-
-def _by_column(columns: Columns, layout: Layout, body: Body, timing: Timing) -> Tags:
-    timelines = {
-        clock: Timeline(times, np.flatnonzero(~np.isnat(times))) for clock, times in timing.times.items()
-    }
-    samples: dict[str, Samples] = {}
-    channels: dict[str, Channel] = {}
-    for channel in layout.channels:
-        own = timelines[channel.time].samples(body.values[channel.column], body.faults[channel.column])
-        if channel.name == f"column{channel.column + 1}" and (own.faults == Fault.EMPTY).all():
-            continue  # a spacer, or a separator at the end of each line
-        twin = samples.setdefault(channel.name, own)
-        first = channels.setdefault(channel.name, channel)
-        if twin is not own and not (
-            np.array_equal(twin.times, own.times) and np.array_equal(twin.values, own.values, equal_nan=True)
-        ):
-            raise DataError(
-                f"line {columns.header.line}: columns {first.column + 1} and {channel.column + 1} are both "
-                f"{shown(channel.name)}, with different values; rename or remove one, or, if the tags are "
-                f"on another line, set {setting('header_row', (columns.header.line or 0) + 1)}"
-            )
-    units = {name: channel.unit for name, channel in channels.items()}
-    return samples, units, {name: channel.description for name, channel in channels.items()}
-
-
-def _by_row(layout: Layout, body: Body, timing: Timing, owners: Rows, names: list[str]) -> Tags:
-    (channel,) = layout.channels
-    times = timing.times[channel.time]
-    rows = np.flatnonzero(~np.isnat(times))
-    rows = rows[np.argsort(owners[rows], kind="stable")]
-    groups = np.split(rows, np.cumsum(np.bincount(owners[rows], minlength=len(names)))[:-1])
-    by_tag = {name: own for name, own in zip(names, groups, strict=False) if len(own)}
-    values, faults = body.values[channel.column], body.faults[channel.column]
-    samples = {name: Timeline(times, own).samples(values, faults) for name, own in by_tag.items()}
-    units, descriptions = (_labelled(column, body, by_tag) for column in (layout.unit, layout.description))
-    for name, found in units.items():
-        if len({unit.lower() for unit in found}) > 1:
-            (one, _), (other, line), *_ = found.items()
-            raise DataError(
-                f"line {line}: the unit of {shown(name)} changes from {shown(one)} to {shown(other)}; "
-                "export it in one unit"
-            )
-    first_unit, first_text = (
-        {tag: next(iter(f), "") for tag, f in by.items()} for by in (units, descriptions)
-    )
-    return samples, first_unit, first_text
-
-
-def _labelled(column: int | None, body: Body, by_tag: dict[str, Rows]) -> dict[str, dict[str, int]]:
-    """The texts that a column has for each tag, with the line where each first stands."""
-    if column is None:
-        return {}
-    codes, texts = labels(body.cells[column])
-    found = {}
-    for name, rows in by_tag.items():
-        firsts = rows[np.sort(np.unique(codes[rows], return_index=True)[1])]
-        found[name] = {texts[codes[row]]: int(body.lines[row]) for row in firsts if texts[codes[row]]}
-    return found

@@ -70,6 +70,7 @@ def test_conversions(spellings, target, scale, offset):
         ("slpm", "kW", "cannot convert"),
         ("ton/h", "kg/h", "two meanings"),
         ("blorps", "kg", '"blorps" is not a known unit'),
+        ("dB/m", "kg", "not a known unit"),
         ("9**9**9", "kg", "not a known unit"),
     ],
 )

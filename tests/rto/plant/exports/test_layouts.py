@@ -108,7 +108,8 @@ def test_a_long_table_without_its_tags_is_not_one_tag(read, values):
     rows = f"{A},1.5\n{A},30\n{B},2.5\n{B},40\n"
     with pytest.raises(DataError, match='several values under "Value", but no column says which tag'):
         read(f"time,Value\n{rows}")
-    assert values(f"time,Value\n{rows}", layout="wide") == {"Value": ["CONFLICT"] * 2}
+    rows += "2024-03-14 08:04:00,7\n"
+    assert values(f"time,Value\n{rows}", layout="wide") == {"Value": ["CONFLICT", "CONFLICT", 7]}
     assert "if the rows are of different tags" in read(f"time,x\n{rows}").notes[0]
     assert values(f"time,Value\n{A},1.5\n{B},2.5\n") == {"Value": [1.5, 2.5]}
 

@@ -119,3 +119,102 @@ def test_times_that_the_zone_cannot_place(read):
 def test_wrong_options(option, message):
     with pytest.raises(CaseError, match=message):
         ExportOptions(**option)
+
+
+def spelt(export):
+    return list(export.table().index.strftime("%d %H:%M:%S"))
+
+
+def beside_a_date(*times, title="Time"):
+    return f"Date;{title};X\n" + "".join(f"14.03.2025;{time};{n}\n" for n, time in enumerate(times))
+
+
+@pytest.mark.parametrize(
+    ("times", "options"),
+    [
+        *(
+            (pair.split("|"), {})
+            for pair in ("915|1830", "0915|1830", "091500|183000", "9.15|18.30", "9h15|18h30")
+        ),
+        *((pair.split("|"), {}) for pair in ("09.15.00|18.30.00", "9:15a|6:30p", "9.15 Uhr|18.30 Uhr")),
+        (["0,385416667", "0,770833333"], {}),
+        (["09:15-09:30", "18:30-18:45"], {}),
+        (["12/30/1899 9:15:00 AM", "12/30/1899 6:30:00 PM"], {}),
+        (["9.15", "18.3"], {"time_format": "hh.mm"}),
+        (["9.15", "18.3"], {"time_format": "%d.%m.%Y %H.%M"}),
+        (["9.25", "18.5"], {"time_format": "hours"}),
+    ],
+)
+def test_times_of_day(read, times, options):
+    assert spelt(read(beside_a_date(*times), **options)) == ["14 09:15:00", "14 18:30:00"]
+
+
+def test_a_time_of_day_that_is_a_bare_number_is_never_read_in_silence(read):
+    export = read(beside_a_date(1, 24, title="Hour ending"))
+    assert spelt(export) == ["14 01:00:00", "15 00:00:00"]
+    assert export.notes == ('column "Hour ending" is read as hours since midnight: 24 is 24:00:00',)
+    with pytest.raises(DataError, match=r'"9.3" under "Time" can be 09:18:00 or 09:30:00.*hh\.mm'):
+        read(beside_a_date(9.3, 18))
+    with pytest.raises(DataError, match="is not a time of day"):
+        read(beside_a_date(0, 60, 120))
+
+
+@pytest.mark.parametrize("title", ["Run time", "Time (h)", "Time (min)"])
+def test_a_length_of_time_beside_a_date_is_a_tag(values, title):
+    assert values(f"Date,{title},X\n2024-03-14,8,1\n2024-03-15,12,2\n") == {
+        title.split(" (")[0]: [8, 12],
+        "X": [1, 2],
+    }
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("#YY MM DD hh mm X\n24 03 14 20 05 1\n", {}),
+        ("Year,DOY,HrMn,X\n2024,74,2005,1\n", {}),
+        ("Day,Month,Year,Time,X\n14,Mar,2024,8:05 PM,1\n", {}),
+        ("Date,Time,AM/PM,X\n3/14/2024 12:00:00 AM,8:05,PM,1\n", {}),
+        ("Date,Time,X\n20240314,20:05,1\n", {}),
+        ("datetime,tz_cd,X\n2024-03-14 16:05,EDT,1\n", {"timezone": "America/New_York"}),
+        ('"Date Time, GMT-05:00",X\n03/14/24 03:05:00 PM,1\n', {}),
+        ("Time (America/Chicago),X\n2024-03-14 15:05,1\n", {}),
+        ("Time,X\nThu Mar 14 21:05:00 CET 2024,1\n", {}),
+        ("Time,X\n2024-03-14 21:05 Europe/Berlin,1\n", {}),
+        ("Time,X\n2024/3/14 下午 08:05:00,1\n", {}),
+        ("Time,X\n3793291500,1\n", {"time_format": "labview"}),
+        ("Relative time [s],X\n300,1\n", {"start": "2024-03-14T20:00"}),
+    ],
+)
+def test_where_the_time_may_stand(read, content, options):
+    export = read(content, **options)
+    assert (list(export.samples), export.first) == (["X"], np.datetime64("2024-03-14T20:05"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (table("24/03/19 08:00", "24/03/20 08:00"), "may have its year first"),
+        (table("2024-03-04 08:00", "2024-12-04 08:00", "13/04/2024 08:00"), "swapped day and month"),
+        (table("3793291500"), "--time-format labview"),
+        ("Time (CST),X\n2024-03-14 08:00,1\n", "--timezone America/Chicago"),
+        ("Date,Time,X\n14.03.25,23:15,1\n,00:30,2\n15.03.25,09:15,3\n", 'line 3: "00:30" has no date'),
+    ],
+)
+def test_times_with_two_readings(read, content, message):
+    with pytest.raises(DataError, match=message):
+        read(content)
+
+
+def test_a_date_that_is_given_once(read):
+    export = read("Date,Time,X\n14.03.25,09:15,1\n,18:00,2\n15.03.25,07:30,3\n")
+    assert spelt(export) == ["14 09:15:00", "14 18:00:00", "15 07:30:00"]
+    assert export.notes == ("line 3: no date, so that of the line above is taken",)
+
+
+@pytest.mark.parametrize("first", ["", "########", "Mon 7:00"])
+def test_a_first_row_without_a_time_is_noted(read, first):
+    assert read(table(first, "2024-03-14 08:00", "2024-03-14 09:00")).notes[0].startswith("line 2: skipped")
+
+
+def test_a_zone_above_the_table_is_noted(read):
+    assert "--timezone" in read("Time zone: (UTC-06:00) Central\n" + table("2024-03-14 08:00")).notes[0]

@@ -139,3 +139,62 @@ def test_damaged_files_are_read_or_refused(read, layouts):
         for samples in export.samples.values():
             assert (np.diff(samples.times).astype(np.int64) > 0).all()
             np.testing.assert_array_equal(np.isfinite(samples.values), samples.faults == 0)
+
+
+@pytest.mark.parametrize(
+    ("cells", "header", "expected", "unit"),
+    [
+        (["21,5 °C", "22°C", "---"], "X", [21.5, 22, "TEXT"], "°C"),
+        (["1.013,2 hPa", "0"], "X", [1013.2, 0], "hPa"),
+        (["45%", "46"], "X (%)", [45, 46], "%"),
+        (["950", "1.2K"], "X", [950, "TEXT"], None),
+        (["Open", "CLOSED", "Travel"], "X", [1, 0, "TEXT"], None),
+        (["Off", "Off"], "X", [0, 0], None),
+        (["Off", "Off"], "X (t/h)", ["TEXT", "TEXT"], "t/h"),
+        (["5.5", "Off"], "X", [5.5, "TEXT"], None),
+        (["1", "2"], "X [sl/min]", [1, 2], "sl/min"),
+        (["1", "2"], "X (kg/cmýg)", [1, 2], "kg/cm²g"),
+    ],
+)
+def test_units_and_states(read, values, cells, header, expected, unit):
+    content = column([f"{cell};1" for cell in cells], header=f"time;{header};Y")
+    assert values(content)["X"] == expected
+    assert read(content).units.get("X") == unit
+
+
+@pytest.mark.parametrize(
+    ("cells", "header"),
+    [
+        (["950 W", "1.2 kW"], "X"),
+        (["1 mW", "1 MW"], "X"),
+        (["5 kW"], "X (W)"),
+        (["21;C", "70;F"], "X;X unit"),
+    ],
+)
+def test_a_change_of_unit_is_refused(read, cells, header):
+    with pytest.raises(DataError, match='the unit of "X" changes'):
+        read(column(cells, header=f"time;{header}"))
+
+
+def test_a_stand_in_is_noted(read):
+    assert read(column([5, -9999, 6])).notes[0].startswith('-9999 in "X": counted as good')
+    assert not read(column([9998, 9999])).notes
+
+
+def test_quality_before_the_value(values):
+    assert values(column(["Good;5", "Bad;0"], header="time;Status;X")) == {"X": [5, "QUALITY"]}
+    content = column(["Good;5;Bad;0", "Bad;0;Good;7"], header="time;Status;A;Status;B")
+    assert values(content) == {"A": [5, "QUALITY"], "B": ["QUALITY", 7]}
+
+
+def test_an_unknown_word_of_quality_is_noted(read):
+    assert '"Manual" counted as bad' in read(column(["5;Good", "6;Manual"], header="time;X;Status")).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "header", "message"),
+    [(["Bad", "Bad"], "X", "2 text.*--separator"), (["1;Bad"], "X;Quality", "1 quality.*--good-quality")],
+)
+def test_a_file_without_a_good_sample_is_refused(read, cells, header, message):
+    with pytest.raises(DataError, match=f"no tag has a good sample .{message}"):
+        read(column(cells, header=f"time;{header}"))
