@@ -44,7 +44,7 @@ def read_body(grid: Grid, header: Header, layout: Layout, options: ExportOptions
             body = _gather(grid, Request(header.start, len(header.names), numeric, ","), layout)
     for column, cells in body.texts.items():
         body.values[column], body.faults[column] = numbers.finish(
-            cells, body.decimal, options.decimal is not None, body.lines
+            cells, body.decimal, options.decimal is not None, body.lines, worded=True
         )
     return body
 

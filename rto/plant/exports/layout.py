@@ -246,7 +246,7 @@ def _under_two_titles(columns: Columns, channels: list[Channel]) -> list[Channel
         return channels
     for upper, lower in zip(header.above, header.above[1:], strict=False):
         over = [upper[channel.column] for channel in channels]
-        spread = list(accumulate(over, lambda left, own: own or left))
+        spread: list[str] = list(accumulate(over, lambda left, own: own or left))
         titles = [(point, *split_unit(lower[c.column])) for point, c in zip(spread, channels, strict=True)]
         worded = all(
             kind(name) is Kind.TEXT and not UNIT.fullmatch(name.replace("pH", "")) for _, name, _ in titles

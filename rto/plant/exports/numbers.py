@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rto.errors import DataError
-from rto.plant.exports.cells import FULL_WIDTH, NULLS, STATES, detach_unit, shown
+from rto.plant.exports.cells import FULL_WIDTH, NULLS, STATES, TRUTH, detach_unit, shown
 from rto.plant.exports.grid import Rows, as_text, labels
 from rto.plant.exports.options import setting
 from rto.records.samples import Fault
@@ -120,15 +120,19 @@ def _needs_point(values: NDArray[np.float64]) -> bool:
 
 
 def finish(
-    column: Numbers, decimal: str, stated: bool, lines: Rows
+    column: Numbers, decimal: str, stated: bool, lines: Rows, worded: bool = False
 ) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
-    """Values and faults. A number with the other decimal mark is refused, unless the mark was `stated`."""
+    """Values and faults. A number with the other decimal mark is refused, unless the mark was `stated`.
+
+    `worded` also reads numbers with units and states such as Off, which only a tag's whole history can judge.
+    """
+    states = STATES if worded else TRUTH
     values = column.values
     faults = np.isnan(values).view(np.uint8)  # True is Fault.EMPTY
     codes, texts = labels(column.texts)
     numbers, causes = np.full(len(texts), np.nan), np.full(len(texts), Fault.TEXT, np.uint8)
     for index, text in enumerate(texts):
-        found = _readings(text)
+        found = _readings(text) if worded or not detach_unit(text)[1] else {}
         if decimal in found:
             numbers[index], causes[index] = found[decimal], Fault.NONE
         elif found and not stated:
@@ -139,8 +143,8 @@ def finish(
             )
         elif text in NULLS:
             causes[index] = Fault.EMPTY
-        elif text.lower() in STATES:
-            numbers[index], causes[index] = STATES[text.lower()], BOOLEAN
+        elif text.lower() in states:
+            numbers[index], causes[index] = states[text.lower()], BOOLEAN
     values[column.rows], faults[column.rows] = numbers[codes], causes[codes]
     huge = np.abs(values) >= PLACEHOLDER
     values[huge], faults[huge] = np.nan, Fault.PLACEHOLDER
