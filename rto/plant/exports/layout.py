@@ -246,7 +246,7 @@ def _under_two_titles(columns: Columns, channels: list[Channel]) -> list[Channel
         return channels
     for upper, lower in zip(header.above, header.above[1:], strict=False):
         over = [upper[channel.column] for channel in channels]
-        spread: list[str] = list(accumulate(over, lambda left, own: own or left))
+        spread = list(accumulate(over, _or_left))
         titles = [(point, *split_unit(lower[c.column])) for point, c in zip(spread, channels, strict=True)]
         worded = all(
             kind(name) is Kind.TEXT and not UNIT.fullmatch(name.replace("pH", "")) for _, name, _ in titles
@@ -258,6 +258,10 @@ def _under_two_titles(columns: Columns, channels: list[Channel]) -> list[Channel
                 for channel, (point, name, unit) in zip(channels, titles, strict=True)
             ]
     return channels
+
+
+def _or_left(left: str, own: str) -> str:
+    return own or left
 
 
 def _told_apart(columns: Columns, channels: list[Channel]) -> list[Channel]:
