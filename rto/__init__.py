@@ -45,6 +45,8 @@ _LAZY = {
     "study": "analysis.study",
     "Study": "analysis.study",
     "steady": "analysis.steady",
+    "calibrate": "analysis.calibrate.run",
+    "draft_case": "analysis.draft.run",
 }
 
 __all__ = ["CaseError", "DataError", "Model", "ModelError", "RtoError", "StoreError", "suggest", *_LAZY]

@@ -10,6 +10,7 @@ from rto.errors import ModelError, RtoError
 
 COMMANDS = (
     "cases",
+    "calibrate",
     "cycles",
     "schedule",
     "serve",

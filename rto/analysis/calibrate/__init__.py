@@ -1,0 +1,1 @@
+"""`rto calibrate`: from history to steady-state limits, sigmas, biases, parameters and lags."""

@@ -1,0 +1,232 @@
+"""The fit over many windows: which parameters drift, which meters are biased, and the meters' errors."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri, ndtri
+
+from rto.analysis.calibrate.history import Progress
+from rto.analysis.calibrate.mixed import Mixed, Solution
+from rto.analysis.calibrate.points import Points
+from rto.quantities.arrays import Vector
+
+FREE = 1.0  # the variance, in half ranges, that leaves an input free in each window
+LARGE_BIAS = 0.05  # of a reading
+WIDE = 1e3  # a bias of so many times the noise is still believed
+DRIFT_DEVIANCE = 8.0  # what a drift must explain; chance gives this once in 400 times
+LEAST_DRIFT = 0.5  # of one window's standard error: a smaller drift is not worth following
+BIAS_CHANCE = 0.002  # that any good meter is called biased
+TWIN_ODDS = 20.0  # a meter is named alone if it is so much likelier than the next
+MOST_PASSES = 8
+
+
+@dataclass(frozen=True)
+class Joint:
+    """The state of the fit. Effects are numbered as in `Mixed`: the rows, and then the latent inputs.
+
+    Attributes:
+        widths: the prior of each shared effect. It is zero for a meter that is not biased.
+        groups: the biased meters. Those in one group cannot be told apart.
+        outliers: the windows that were left out, as they fit nothing like the others.
+    """
+
+    mixed: Mixed
+    variances: Vector
+    widths: Vector
+    solution: Solution
+    outliers: np.ndarray
+    groups: list[list[int]]
+    rows: int
+
+    def drifts(self, effect: int) -> bool:
+        return bool(self.variances[effect] > 0)
+
+    def errors(self, free: Collection[int]) -> np.ndarray:
+        """The covariance of the latent inputs `free`, as one typical window decides them."""
+        return window_covariance(self.mixed, self.variances, self.rows, list(free))
+
+
+def window_covariance(mixed: Mixed, variances: Vector, rows: int, free: list[int]) -> np.ndarray:
+    own = np.where(np.arange(len(variances)) < rows, variances, 0)
+    information = mixed.solve(own, 0 * own).information[:, free][:, :, free]
+    each = np.linalg.inv(information + np.eye(len(free)) / (9 * FREE))
+    sizes = np.log(np.einsum("wkk->wk", each)).sum(axis=1)
+    return np.asarray(each[np.argsort(sizes)[len(sizes) // 2]])
+
+
+def usual_biases(points: Points) -> Vector:
+    """Twice the scatter of each meter's samples, or 1 % of its reading, in units of its mean's noise."""
+    found = [points.history.noise.get(tag.name) for tag in points.meters]
+    scatter = [noise.sample / noise.mean if noise and noise.mean else 5.0 for noise in found]
+    return np.maximum(2 * np.maximum(scatter, 1), 0.01 * (points.levels / points.noise)[: len(found)])
+
+
+class Fitter:
+    """`always` and `never` are the latent inputs that are known to drift, or not to."""
+
+    def __init__(
+        self, points: Points, earlier: np.ndarray, always: Collection[str], never: Collection[str]
+    ) -> None:
+        self.points, self.earlier, self.rows = points, earlier, len(points.rows)
+        self.meters = np.arange(len(points.meters))
+        self.effect = {name: self.rows + i for i, name in enumerate(points.latent)}
+        self.always = [self.effect[name] for name in always if name in self.effect]
+        self.open = [i for name, i in self.effect.items() if name not in (*always, *never)]
+        self.unbiased = np.append(np.zeros(self.rows), np.ones(len(points.latent)))
+        self.any_bias = self.unbiased.copy()
+        self.any_bias[self.meters] = np.maximum(LARGE_BIAS * points.levels / points.noise, 10)[self.meters]
+        free = points.case.settings.reconcile.free
+        trusted = [tag.table.variable in points.given - set(free) for tag in points.meters]
+        self.trusted, self.most = self.meters[trusted], np.full(len(self.unbiased), 1e10)
+
+    def fit(self, show: Progress, biases: bool = True) -> Joint:
+        """Choose on the linear model and move to its solution, twice: the first point may be far from it."""
+        outliers = np.zeros(len(self.earlier), bool)
+        self.most[self.trusted] = 25 if biases else 1  # an input that the case trusts takes no model error
+        for _ in range(2):
+            mixed = self.points.linearised()
+            variances = self._choose_drifts(mixed.using(~outliers))
+            outliers = self._outliers(mixed, variances)
+            mixed = mixed.using(self.earlier & ~outliers)
+            variances = self._refit(mixed, variances, self.any_bias)
+            widths, groups = self._choose_biases(mixed, variances) if biases else (self.unbiased, [])
+            variances = self._refit(mixed, variances, widths)
+            for _ in range(MOST_PASSES):
+                held, _, solution = self._within_bounds(mixed, variances, widths)
+                miss = self.points.move(held, variances, solution, show)
+                mixed = self.points.linearised().using(mixed.used)
+                if miss < 0.1:
+                    break
+        variances = self._refit(mixed, variances, widths)
+        mixed, own, solution = self._within_bounds(mixed, variances, widths)
+        return Joint(mixed, variances, own, solution, outliers, groups, self.rows)
+
+    def _refit(self, mixed: Mixed, variances: Vector, widths: Vector) -> Vector:
+        return mixed.fit_variances(variances, widths, self.meters, self.meters[:0], self.most)[0]
+
+    def _within_bounds(
+        self, mixed: Mixed, variances: Vector, widths: Vector
+    ) -> tuple[Mixed, Vector, Solution]:
+        """Hold each shared parameter that would pass a bound at that bound."""
+        widths, centre = widths.copy(), mixed.centre.copy()
+        while True:
+            mixed = replace(mixed, centre=centre)
+            solution = mixed.solve(variances, widths)
+            values = self.points.unscaled(solution.shared)
+            ends = np.reshape([self.points.ends(name) for name in self.effect], (-1, 2)).T
+            beyond = (values.clip(*ends) - values) / self.points.half * (widths[self.rows :] > 0)
+            beyond = beyond * (variances[self.rows :] == 0)
+            if not beyond.any():
+                return mixed, widths, solution
+            worst = int(np.abs(beyond).argmax())
+            centre[self.rows + worst] = solution.shared[self.rows + worst] + beyond[worst]
+            widths[self.rows + worst] = 0
+
+    def _choose_drifts(self, mixed: Mixed) -> Vector:
+        """Let all parameters drift, and take away each drift that the data do not ask for.
+
+        Any bias is allowed meanwhile, so that only changes between windows count. A meter's variance is held
+        near what it is with every parameter free: where either would explain the data, it is the parameter.
+        """
+        variances = np.append(np.ones(self.rows), np.zeros(len(self.effect)))
+        kept = list(self.open)
+        variances[self.always + kept] = FREE
+        variances = self._refit(mixed, variances, self.any_bias)
+        most = np.minimum(1.5 * np.maximum(variances, 1), self.most)
+        kept = [effect for effect in kept if not self._needs_absurd_bias(mixed, variances, effect)]
+        always = [effect for effect in (*self.always, *self.open) if effect not in kept]
+
+        def errors() -> Vector:
+            return np.diag(window_covariance(mixed, variances, self.rows, kept + always))[: len(kept)]
+
+        if kept:
+            scores = mixed.solve(variances, self.any_bias).scores[mixed.used]
+            variances[kept] = np.maximum(scores[:, kept].var(axis=0), errors() / 4)
+        variances, deviance = mixed.fit_variances(
+            variances, self.any_bias, self.meters, np.array(kept, int), most
+        )
+        untried = list(kept)
+        while untried:
+            ratios = dict(zip(kept, np.sqrt(variances[kept] / errors()), strict=True))
+            untried.remove(weakest := min(untried, key=lambda effect: ratios[effect]))
+            rest, trial = [effect for effect in kept if effect != weakest], variances.copy()
+            trial[weakest] = 0
+            trial, worse = mixed.fit_variances(trial, self.any_bias, self.meters, np.array(rest, int), most)
+            alone = window_covariance(mixed, variances, self.rows, [weakest, *always])[0, 0]
+            slight = worse - deviance < DRIFT_DEVIANCE or variances[weakest] < LEAST_DRIFT**2 * alone
+            if slight:
+                kept, variances, deviance = rest, trial, worse
+        variances[kept] = FREE
+        return variances
+
+    def _needs_absurd_bias(self, mixed: Mixed, free: Vector, effect: int) -> bool:
+        """Whether it would take a far larger bias than anything else suggests to make a parameter constant."""
+        held = free.copy()
+        held[effect] = 0
+        before, after = (
+            np.abs(mixed.solve(own, self.any_bias).shared[self.meters]) / self.any_bias[self.meters]
+            for own in (free, held)
+        )
+        return bool((after > np.maximum(3, 1.5 * before)).any())
+
+    def _outliers(self, mixed: Mixed, variances: Vector) -> np.ndarray:
+        """The few windows, such as those of a failed meter, that would otherwise widen the sigmas."""
+        freedom = mixed.data.shape[1] - np.count_nonzero(variances[self.rows :])
+        far = np.zeros(len(self.earlier), bool)
+        for _ in range(3 if freedom > 0 else 0):
+            distances = mixed.using(~far).solve(variances, self.any_bias).distances
+            usual = np.median(distances) / chdtri(freedom, 0.5)
+            found = distances > max(usual, 0.25) * chdtri(freedom, 1e-5)
+            found &= distances > np.quantile(distances, 0.85)
+            if (found == far).all():
+                break
+            far = found
+            variances = self._refit(mixed.using(~far), variances, self.any_bias)
+        return far
+
+    def _choose_biases(self, mixed: Mixed, variances: Vector) -> tuple[Vector, list[list[int]]]:
+        """Add the likeliest bias until none is called for. Its prior is Student's t of 3 degrees."""
+        widths = self.unbiased.copy()
+        groups: list[list[int]] = []
+        limit = -ndtri(BIAS_CHANCE / 2 / len(self.meters))
+        while True:
+            found = mixed.solve(variances, widths)
+            total, scores = found.information[mixed.used].sum(axis=0), found.scores[mixed.used]
+            known = np.diag(total - total @ found.covariance @ total)[self.meters].clip(1e-12)
+            sizes = scores.sum(axis=0)[self.meters] / known
+            # Errors that last for several windows are fewer than they seem.
+            level = scores[:, self.meters] - scores[:, self.meters].mean(axis=0)
+            rho = ((level[1:] * level[:-1]).sum(axis=0) / (level**2).sum(axis=0).clip(1e-300)).clip(0, 0.9)
+            z = np.abs(sizes) * np.sqrt(known)
+            scales = usual_biases(self.points)
+            odds = z**2 / 2 - np.log(np.sqrt(known) * scales * (1 + (sizes / scales) ** 2 / 3) ** 2)
+            possible = (widths[self.meters] == 0) & (np.abs(sizes) < 10 * self.any_bias[self.meters])
+            clear = (z * np.sqrt((1 - rho) / (1 + rho)) > limit) & (
+                np.abs(sizes) > 0.7 * variances[self.meters] ** 0.5
+            )
+            if not (possible & clear).any():
+                return self._without_needless(mixed, variances, widths, groups, limit)
+            odds[~possible] = -np.inf
+            if (clear & (usual := np.abs(sizes) < 2 * self.any_bias[self.meters]) & possible).any():
+                odds[~usual & (odds < odds[usual].max() + np.log(TWIN_ODDS))] = -np.inf
+            best = odds[clear].max()
+            group = [int(i) for i in np.argsort(-odds) if odds[i] > best - np.log(TWIN_ODDS)]
+            shares = np.exp(odds[group] - odds[group].max())
+            widths[group] = np.abs(sizes[group]) * np.sqrt(shares / shares.sum()) if group[1:] else WIDE
+            groups.append(group)
+
+    def _without_needless(
+        self, mixed: Mixed, variances: Vector, widths: Vector, groups: list[list[int]], limit: float
+    ) -> tuple[Vector, list[list[int]]]:
+        """A meter that was taken early may have stood in for two that were taken later."""
+        for group in list(groups):
+            trial = widths.copy()
+            trial[group] = 0
+            with_it, without = (
+                mixed.solve(variances, w).distances[mixed.used].sum() for w in (widths, trial)
+            )
+            if without - with_it < limit**2 / 2:
+                widths = trial
+                groups.remove(group)
+        return widths, groups

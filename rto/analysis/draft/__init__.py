@@ -1,0 +1,1 @@
+"""`rto new`: a first case, drafted from a historian export."""
