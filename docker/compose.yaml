@@ -20,13 +20,18 @@ services:
     build:
       context: ..
       dockerfile: docker/Dockerfile
+    entrypoint: [stay-down, rto]
     command: [schedule, /case]
+    healthcheck:
+      test: [CMD, test, "!", -e, /tmp/rto-stays-down]
     init: true
     restart: unless-stopped
     stop_grace_period: 2m
     depends_on:
       database:
         condition: service_healthy
+    # The case's other variables, such as DCS_PASSWORD='...', one on each line.
+    env_file: ${RTO_ENV_FILE:-/dev/null}
     environment:
       RTO_STORE: postgresql://rto@database/rto
       PGPASSWORD: ${RTO_DB_PASSWORD:?set RTO_DB_PASSWORD}
@@ -40,6 +45,7 @@ services:
   # It starts only once there is an account: see docs/console.md.
   console:
     <<: *rto
+    entrypoint: [rto] # it logs in nowhere at its start, so it may try until there is an account
     command: [serve, /case, --host, 0.0.0.0, --accounts, /case/rto-accounts.json]
     stop_grace_period: 15s
     ports:

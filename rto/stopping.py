@@ -15,7 +15,7 @@ class Stopped(BaseException):
 
 
 class Stopping:
-    """Turns SIGTERM and Ctrl-C into a flag, so that neither can interrupt a write."""
+    """Turns SIGTERM, Ctrl-C and Windows' Ctrl-Break into a flag, so that none can interrupt a write."""
 
     def __init__(self, event: threading.Event | None = None) -> None:
         self._event, self._signalled, self._at_once = event, False, False
@@ -23,8 +23,9 @@ class Stopping:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGTERM, signal.SIGINT):
-                self._handlers[number] = signal.signal(number, self._note)
+            for name in ("SIGTERM", "SIGINT", "SIGBREAK"):
+                if number := getattr(signal, name, None):
+                    self._handlers[number] = signal.signal(number, self._note)
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -76,12 +76,23 @@ class ExtraSource(OpcAccess):
     # OPC UA
     history: Annotated[Literal["auto", "server", "buffer"], AnyCase] = "auto"
     sampling: Duration | None = None
+    # PI Web API
+    server: str | None = None
+    login: Annotated[Literal["basic", "bearer", "kerberos"] | None, AnyCase] = None
+    token_file: str | None = None
+    certificate_authority: str | None = None
+
+    @property
+    def is_pi(self) -> bool:
+        return (self.url or "").lower().startswith(("https://", "http://"))
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
         self._at_most_one("file", "url")
         if self.file is None and self.url is None:
             raise ValueError('name a file = "history.csv", or the url of a historian or an OPC UA server')
+        if self.is_pi and self.certificate:
+            raise ValueError("certificate is for OPC UA; PI Web API is verified by certificate_authority")
         return self
 
 

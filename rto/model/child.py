@@ -14,13 +14,18 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from rto.model import guard
+from rto.model.windows_job import CREATE_SUSPENDED, Job
 
 LONGEST_LINE = 1 << 24  # bytes
 GRACE = 2.0  # seconds in which a simulator may give back its licence, once its input has closed
+_WINDOWS = sys.platform == "win32"
 
 
 def _spawn(command: Sequence[str], folder: Path | None, output: int) -> "subprocess.Popen[bytes]":
     """Start `command` in a group of its own, which can be killed whole and which Ctrl-C does not reach."""
+    flags = 0
+    if sys.platform == "win32":
+        flags = subprocess.CREATE_NEW_PROCESS_GROUP | CREATE_SUSPENDED
     return subprocess.Popen(
         command,
         cwd=folder,
@@ -29,12 +34,12 @@ def _spawn(command: Sequence[str], folder: Path | None, output: int) -> "subproc
         stdout=output,
         stderr=output,
         start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        creationflags=flags,
     )
 
 
 class _Family:
-    """The children of this process, and the guard that kills them if this process cannot."""
+    """The children of this process, and what kills them if this process cannot: a guard, or Windows' jobs."""
 
     def __init__(self) -> None:
         self._begin()
@@ -45,6 +50,7 @@ class _Family:
     def _begin(self) -> None:
         self._lock = threading.RLock()
         self._children: set[Any] = set()
+        self._jobs: dict[Any, Job] = {}
         self._guard: Any = None
         self._ending = False
 
@@ -52,6 +58,8 @@ class _Family:
         with self._lock:
             if self._ending:
                 raise OSError("rto is stopping")
+            if _WINDOWS:
+                return self._start_in_job(command, folder)
             if self._guard is None or self._guard.poll() is not None:
                 self._guard = _spawn([sys.executable, "-I", "-S", guard.__file__], None, subprocess.DEVNULL)
                 for other in self._children:
@@ -61,10 +69,24 @@ class _Family:
             self._children.add(process)
             return process
 
+    def _start_in_job(self, command: Sequence[str], folder: Path) -> "subprocess.Popen[bytes]":
+        process = _spawn(command, folder, subprocess.PIPE)
+        try:
+            self._jobs[process] = Job(process.pid)
+        except BaseException:
+            with process:
+                process.kill()
+            raise
+        self._children.add(process)
+        return process
+
     def kill(self, process: "subprocess.Popen[bytes]") -> None:
         """Only once: afterwards its number may be another program's."""
         with self._lock:
-            if process in self._children:
+            if process in self._jobs:
+                self._jobs.pop(process).kill()
+                self._children.remove(process)
+            elif process in self._children:
                 guard.kill_group(process.pid)
                 self._children.remove(process)
                 self._tell(-process.pid)

@@ -106,9 +106,18 @@ def _open(case: Case, name: str | None, table: ExtraSource) -> Source:
         from rto.plant.opcua import OpcSource
 
         return OpcSource(table, case.path.parent, case.full_reach, entered)
+    if table.is_pi:
+        from rto.plant.pi import PiSource
+
+        # Analysers, which max_age marks, and laboratory results are not joined by lines.
+        lines = {tag.address for tag in own if tag.table.max_age is None or tag.table.steady_std}
+        lines -= {tag.address for tag in own if is_entered(tag)}
+        lines -= {soft.lab.address for soft in case.sensors.values() if soft.lab}
+        tags = [tag.address for tag in own]
+        return PiSource(table, case.path.parent, case.window, tags=tags, entered=entered, continuous=lines)
     from rto.plant.sql import SqlSource
 
-    return SqlSource(table, case.path.parent)
+    return SqlSource(table, case.path.parent, entered)
 
 
 def open_controller(case: Case) -> Controller | None:

@@ -23,6 +23,7 @@ from rto.simulated.record import Record
 SWITCH, SEQUENCE, HEARTBEAT = "RTO.ON", "RTO.SEQ", "RTO.BEAT"
 NAMESPACE, INDEX = "urn:rto:simulated-plant", 2
 WATCHDOG = 60.0  # real seconds: the scheduler's heartbeat does not follow the plant's clock
+WITHDRAWN = 5.0  # real seconds at sequence 0, which is longer than a write to this server takes
 PAGE = 10_000
 log = logging.getLogger(__name__)
 
@@ -100,6 +101,7 @@ class OpcOutlet:
         self._holding = {name: f"RTO.{name}.TARGET" for name in plant.accepts}
         self._shared: dict[str, Any] = {}  # what both the operator and the plant may change, as last seen
         self._taken, self._beat, self._beaten = 0, 0, time.monotonic()
+        self._vouched = time.monotonic()  # when the sequence was last seen above 0
         self._server: Server | None = None
         self._loop = asyncio.new_event_loop()
         self._thread = Thread(target=self._loop.run_forever, name="rto-plant", daemon=True)
@@ -184,6 +186,11 @@ class OpcOutlet:
         # No client is served between these reads, so a sequence number above 0 vouches for the whole set.
         number, taken = self._get(SEQUENCE), self._taken
         self._taken = number or taken
+        if number:
+            self._vouched = time.monotonic()
+        elif self._plant.targets and time.monotonic() - self._vouched > WITHDRAWN:
+            log.info("set %d was withdrawn", taken)
+            self._plant.withdraw()
         if not (self._plant.switch and number and number != taken):
             return None
         values = {name: self._get(node) for name, node in self._holding.items()}

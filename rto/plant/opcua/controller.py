@@ -169,7 +169,7 @@ async def _slots(session: Session, names: Sequence[str], real: bool = False) -> 
 
 async def _type(session: Session, declared: ua.DataValue, value: ua.DataValue, real: bool) -> ua.VariantType:
     """What to write to a node. The value that it holds decides only what the declared type leaves open."""
-    held = ua.VariantType.Null if content(value) is None else value.Value.VariantType
+    held = ua.VariantType.Null if value.Value is None or content(value) is None else value.Value.VariantType
     if not isinstance(node := content(declared), ua.NodeId) or node.is_null():
         return held
     if (
@@ -181,7 +181,7 @@ async def _type(session: Session, declared: ua.DataValue, value: ua.DataValue, r
             node = (await get_base_data_type(session.client.get_node(node))).nodeid
         except ua.UaError:  # a type of the server's own, which it does not describe
             return held
-    match name := ua.ObjectIdNames.get(node.Identifier, ""):
+    match name := ua.ObjectIdNames.get(int(str(node.Identifier)), ""):
         case "BaseDataType" | "Number":
             whole = held.name in _TYPES.keys() - {"Boolean", "Float", "Double"}
             return ua.VariantType.Double if held.name == "Null" or (real and whole) else held

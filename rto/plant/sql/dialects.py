@@ -59,7 +59,7 @@ def connect_arguments(url: sa.URL, timeout: float) -> dict[str, Any]:
         arguments = {"connect_timeout": seconds, "keepalives_idle": seconds, "client_encoding": "utf8"}
         arguments["tcp_user_timeout"] = 2000 * seconds
     elif driver == "pymysql":
-        from pymysql.converters import conversions
+        from pymysql.converters import conversions  # type: ignore[import-untyped]
 
         arguments = {"connect_timeout": seconds, "read_timeout": 2 * seconds, "write_timeout": 2 * seconds}
         arguments["conv"] = conversions | {_MYSQL_BIT: _bits}

@@ -1,7 +1,7 @@
 """A window of samples from a wide or a long table."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cache
@@ -14,7 +14,7 @@ import sqlalchemy as sa
 
 from rto.case.plant_tables import ExtraSource
 from rto.errors import CaseError, DataError, suggest
-from rto.plant.clocks import HORIZON, refuse_future
+from rto.plant.clocks import HORIZON, SKEW, brought_forward, refuse_future
 from rto.plant.exports import ExportOptions, numbers, quality
 from rto.plant.exports.cells import shown
 from rto.plant.exports.grid import labels
@@ -40,10 +40,12 @@ Row = Sequence[Any]  # time, value, and any quality marks
 
 
 class SqlSource:
+    """`entered` names the tags that are not meters."""
+
     live = True
 
-    def __init__(self, table: ExtraSource, folder: Path) -> None:
-        self._settings, self._database = table, Database(table, folder)
+    def __init__(self, table: ExtraSource, folder: Path, entered: Collection[str] = ()) -> None:
+        self._settings, self._database, self._entered = table, Database(table, folder), entered
         self._options = ExportOptions(**{name: getattr(table, name) for name in (*_OPTIONS, *_COLUMNS)})
         if table.layout == "pairs":
             raise CaseError('layout: a database table is "wide" or "long", not "pairs"')
@@ -78,10 +80,10 @@ class SqlSource:
         self, columns: Sequence[str], start: datetime, end: datetime, present: bool = False
     ) -> dict[str, Samples]:
         with self._queries(columns) as queries:
-            if present and self._settings.clock == "local":
+            if checked := present and self._settings.clock == "local":
                 self._check_clock(queries, list(columns))
             shape = queries.shape
-            low, high = shape.clock.limits(start, end)
+            low, high = shape.clock.limits(start, end + SKEW if checked else end)
             rows = (queries.long if shape.tag else queries.wide)(list(dict.fromkeys(columns)), low, high)
             instants = cache(lambda cell: [to_numpy(time) for time in shape.clock.instants(cell)])
             judges = {name: queries.columns(name)[2:] for name in rows}
@@ -93,6 +95,8 @@ class SqlSource:
                     instants(r[0].astimezone(UTC) if getattr(r[0], "tzinfo", None) else r[0]) for r in own
                 ]
                 found = self._samples(own, times, [good.get(title) for title in judges[name]])
+                if checked and name in self._entered:
+                    found = brought_forward(found, end)
                 samples[name] = found.window(to_numpy(start), to_numpy(end))
             return samples
 

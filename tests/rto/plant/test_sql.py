@@ -339,6 +339,8 @@ def test_only_the_cases_own_tags_count_as_ahead_and_forecasts_may_be_allowed(lit
     rows = [(now.timestamp() + seconds, tag, 1) for seconds, tag in [(-9, "A"), (30, "A"), (86400, "PRICE")]]
     lite.fill("time real, tag text, value real", rows)
     assert len(lite.source().read_present(["A"], at(0), now)["A"]) == 1
+    limit = SqlSource(SourceTable(url=lite.url), lite.folder, {"A"}).read_present(["A"], at(0), now)["A"]
+    assert from_numpy(limit.times[-1]) == now  # a limit from a clock that is a little fast is in force
     with pytest.raises(PlantDown, match=r"ahead of this computer's clock.*clock_tolerance"):
         lite.source().read_present(["A", "PRICE"], at(0), now)
     assert len(lite.source(clock_tolerance="2 d").read_present(["A", "PRICE"], at(0), now)["A"]) == 1

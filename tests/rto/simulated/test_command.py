@@ -120,6 +120,11 @@ def test_the_server_keeps_history_and_takes_only_whole_new_sets(write_case, unto
             outlet.exchange()
             outlet.exchange()
             assert client.get_node("ns=2;s=FI-101.SP").read_value() == pytest.approx(38)
+            controller.withdraw()
+            monkeypatch.setattr(opcua, "WITHDRAWN", -1)
+            assert plant.targets
+            outlet.exchange()
+            assert not plant.targets and controller.switch_is_on()
             monkeypatch.setattr(opcua, "WATCHDOG", -1)
             outlet.exchange()
             assert not controller.switch_is_on()
