@@ -100,6 +100,8 @@ class OpcController:
         await _put(session, slots, values)
         if not await self._is_on(session):
             raise DataError("the operator's switch went off during the write; the set was not released")
+        if await session.find(everything) != nodes:
+            raise DataError("its namespaces were renumbered during the write; the set was not released")
         await _put(session, [sequence], [serial], exact=True)
         return serial
 
