@@ -117,3 +117,9 @@ def node_opcua(node_process):
     for plant in plants:
         if plant.running:
             plant.stop()
+
+
+@pytest.fixture(params=["opcua", "node_opcua"])
+def serve(request):
+    """Runs a test on each of the two servers."""
+    return request.getfixturevalue(request.param)

@@ -1,3 +1,4 @@
+# ruff: noqa: F811 - imported fixtures
 import asyncio
 import logging
 import socket
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from node_opcua_server import node_opcua, node_process, serve  # noqa: F401
 
 import rto
 from rto.case.plant_tables import ExtraSource, PublishTable, SourceTable
@@ -120,8 +122,8 @@ def test_names_are_searched_for_within_bounds(opcua, source, monkeypatch):
         plant.read(["X"], at(0), at(1))
 
 
-def test_the_buffer_keeps_a_flat_value_current_and_shows_an_outage(opcua, source):
-    server = opcua({"A": 4.0})
+def test_the_buffer_keeps_a_flat_value_current_and_shows_an_outage(serve, source):
+    server = serve({"A": 4.0})
     plant, began = source(server.url, window="0.5 s", sampling="0.05 s"), datetime.now(UTC)
     with pytest.raises(PlantDown, match=r"keeps no history.*rto schedule"):
         plant.read(["A"], began - SECOND / 2, began)
@@ -141,8 +143,8 @@ def test_the_buffer_keeps_a_flat_value_current_and_shows_an_outage(opcua, source
     assert [v for v, before in zip(story, ["", *story], strict=False) if v != before] == ["4.0", "nan", "5.0"]
 
 
-def test_the_buffer_follows_a_simulated_clock_and_is_bounded(opcua, source):
-    server = opcua({"A": 0.0, "HI": 9.0})
+def test_the_buffer_follows_a_simulated_clock_and_is_bounded(serve, source):
+    server = serve({"A": 0.0, "HI": 9.0})
     server.set("A", 0.0, at(0))
     plant = source(server.url, ExtraSource, 180 * SECOND, clock="source", history="buffer")
     plant.read(["A", "HI"], at(-1), at(0))
@@ -178,9 +180,9 @@ def test_a_silent_server_times_out_and_nothing_is_left_open(opcua, source):
     eventually(lambda: len(list(Path("/dev/fd").iterdir())) <= files)
 
 
-def test_a_login_by_keys_or_url_and_no_password_shown(opcua, source, caplog, capfd):
+def test_a_login_by_keys_or_url_and_no_password_shown(serve, source, caplog, capfd):
     caplog.set_level(logging.DEBUG)
-    server = opcua({"A": 1.0}, history=True, login=("rto", PASSWORD))
+    server = serve({"A": 1.0}, history=True, login=("rto", PASSWORD))
     inline = server.url.replace("//", f"//rto:{PASSWORD}@")
     for plant in (source(inline), source(server.url, user="rto", password=PASSWORD)):
         assert plant.read(["A"], at(0), at(1))["A"].values.tolist() == [1]
@@ -237,8 +239,8 @@ def test_a_set_is_written_between_zero_and_its_number(opcua, controller):
     assert server.get("ON") is False
 
 
-def test_nothing_is_touched_unless_everything_can_be_written(opcua, controller):
-    server = opcua(LOOP | {"LOCKED": 1.0, "WORD": "x"}, read_only=["LOCKED"])
+def test_nothing_is_touched_unless_everything_can_be_written(serve, controller):
+    server = serve(LOOP | {"LOCKED": 1.0, "WORD": "x"}, read_only=["LOCKED"])
     for node, value, message in [
         ("LOCKED", 1, "not writable"),
         ("ns=2;s=GONE", 1, "no variable"),
@@ -278,9 +280,9 @@ def test_a_failed_set_is_never_released_and_numbers_go_on(opcua, controller, tmp
     assert server.get("SEQ") == 0
 
 
-def test_rto_run_closes_the_loop(opcua, write_case, history_frame, cli):
+def test_rto_run_closes_the_loop(serve, write_case, history_frame, cli):
     tags = dict.fromkeys(history_frame, 72.0) | LOOP
-    server = opcua(tags, history=["FI-101", "FI-102"], login=("rto", PASSWORD))
+    server = serve(tags, history=["FI-101", "FI-102"], login=("rto", PASSWORD))
     history_frame.index += datetime.now(UTC).replace(tzinfo=None) - history_frame.index[-1]
     server.load(history_frame[["FI-101", "FI-102"]])
     folder = write_case(

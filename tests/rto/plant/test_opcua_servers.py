@@ -1,4 +1,5 @@
 """What rto must get right on any OPC UA server, tried on asyncua's and on node-opcua's."""
+# ruff: noqa: F811 - imported fixtures
 
 import re
 import shlex
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from node_opcua_server import node_opcua, node_process  # noqa: F401
+from node_opcua_server import node_opcua, node_process, serve  # noqa: F401
 from opcua_server import NAMESPACE
 
 import rto
@@ -26,11 +27,6 @@ from rto.plant.opcua import OpcController, OpcSource
 MINUTE, LOGIN = timedelta(minutes=1), ("rto", "valve-3-drum")
 LOOP = {"ON": True, "SEQ": 0, "BEAT": 0, "SP": 0.0}
 HIGH, LOW, CONSTANT = 0x600, 0x500, 0x700  # Good, with limit bits
-
-
-@pytest.fixture(params=["opcua", "node_opcua"])
-def serve(request):
-    return request.getfixturevalue(request.param)
 
 
 @pytest.fixture
@@ -189,7 +185,7 @@ def test_a_missing_node_is_not_searched_for_at_once_and_blocks_no_other(opcua, c
     assert server.get("SEQ") == 0
 
 
-def test_a_short_session_is_kept_alive(node_opcua, controller, monkeypatch):  # noqa: F811
+def test_a_short_session_is_kept_alive(node_opcua, controller, monkeypatch):
     from asyncua.client.ua_client import UaClient
 
     create = UaClient.create_session
@@ -206,7 +202,7 @@ def test_a_short_session_is_kept_alive(node_opcua, controller, monkeypatch):  # 
     assert loop.switch_is_on() and server.logins == 1
 
 
-def test_the_documented_certificate_is_refused_with_advice_until_trusted(node_opcua, controller, tmp_path):  # noqa: F811
+def test_the_documented_certificate_is_refused_with_advice_until_trusted(node_opcua, controller, tmp_path):
     from cryptography import x509
 
     if not shutil.which("openssl"):
