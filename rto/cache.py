@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
@@ -29,7 +30,7 @@ def cache_folder(name: str) -> Path | None:
         for folder in (root, root / name):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             status = folder.stat()
-            if os.name == "posix" and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+            if sys.platform != "win32" and (status.st_uid != os.getuid() or status.st_mode & 0o022):
                 return None
     except (OSError, RuntimeError):
         return None

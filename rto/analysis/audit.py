@@ -55,6 +55,7 @@ def rerun(case: Case | str | Path, cycle_id: int) -> Rerun:
         stored.time,
         audit.samples,
         Stop("bad_data", stored.reason) if unread else None,
+        look_back=stored.look_back,
     )
     cycle = compute_window(then, window, audit.inherited).cycle
     return Rerun(

@@ -39,8 +39,8 @@ def check_case(case: Case | str | Path) -> Check:
         findings += _errors(error)
     findings += check_model(loaded, start)
     try:
-        with Store(loaded, create=False):
-            pass
+        with Store(loaded, create=False) as store:
+            store.check_owner(loaded)
     except RtoError as error:
         findings += _errors(error)
     order = ["error", "warning", "note"]

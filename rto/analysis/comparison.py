@@ -15,7 +15,8 @@ import pandas as pd
 from rto.analysis.snapshots import find_snapshots
 from rto.case.load import Case, load_case
 from rto.cycle.optimise.limits import crossing, spell_conflict
-from rto.cycle.optimise.stage import economic_task, in_plant_terms, operating_limits
+from rto.cycle.optimise.operating import operating_limits
+from rto.cycle.optimise.stage import economic_task, in_plant_terms
 from rto.cycle.reconcile.fitting import fit_start, fit_task
 from rto.cycle.reconcile.stage import reconcile
 from rto.cycle.solving.solve import solve_task
@@ -114,11 +115,9 @@ def _tasks(case: Case, readings: Readings) -> list[tuple[str, Task, Vector]]:
         raise ModelError(f"nothing can be compared on this window. {fit.stop.reason}")
     tasks = [("reconcile", fit_task(case, readings), fit_start(case, readings, Memory()))]
     if case.settings.optimise is not None:
-        limits = operating_limits(case, readings, fit)
+        limits = operating_limits(case, fit)
         if marked := crossing(limits, case.model.bounds):
-            raise ModelError(
-                f"nothing can be compared on this window. {spell_conflict(marked, case.model.units)}"
-            )
+            raise ModelError(f"nothing can be compared on this window. {spell_conflict(case, marked)}")
         tasks.append(
             (
                 "optimise",

@@ -1,5 +1,7 @@
 """The cases that ship with the package."""
 
+import json
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +27,7 @@ def bundled_folders() -> dict[str, Path]:
 
 
 def init_case(template: str, folder: str | Path) -> Path:
-    """Copy a bundled case into a new or empty folder, to edit. Returns the path of its case file."""
+    """Copy a bundled case into a new or empty folder, and name it after that. Returns its case file."""
     cases, folder = bundled_folders(), Path(folder)
     if template not in cases:
         raise CaseError(f'there is no bundled case "{template}"{suggest(template, cases)}')
@@ -34,7 +36,17 @@ def init_case(template: str, folder: str | Path) -> Path:
         shutil.copytree(
             cases[template], folder, ignore=junk, dirs_exist_ok=True, copy_function=shutil.copyfile
         )
+        _rename(folder, template)
     return folder / ("case.toml" if template in bundled_cases() else "study.py")
+
+
+def _rename(folder: Path, template: str) -> None:
+    """Name each case after the folder: two of one name cannot share a database."""
+    for path in folder.glob("*.toml"):
+        text, name = path.read_text("utf-8"), json.dumps(folder.resolve().name[:150], ensure_ascii=False)
+        if found := re.search(rf'^name = "{re.escape(template)}', text, re.MULTILINE):
+            text = f"{text[: found.start()]}name = {name[:-1]}{text[found.end() :]}"
+            path.write_text(text, "utf-8", "replace")
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from rto.case.parse import parse
 from rto.case.references import check_references
 from rto.case.schema import CaseFile, OptimiseTable
 from rto.case.secrets import passwords, redact
+from rto.case.stated import in_model_units, with_switches
 from rto.case.tags import Tag, resolve_tags
 from rto.case.toml_file import read_text
 from rto.errors import CaseError, suggest
@@ -91,8 +92,9 @@ class Case:
 
     @property
     def reach(self) -> timedelta:
-        """How far back a cycle reads: the window, or longer where a bad tag's last good value may be held."""
-        return max([self.window, *(tag.hold_for for tag in self.settings.tags.values() if tag.hold_for)])
+        """How far back a cycle reads: the window, or longer where a tag may be held or be found frozen."""
+        spans = (span for tag in self.settings.tags.values() for span in (tag.hold_for, tag.frozen_after))
+        return max([self.window, *filter(None, spans)])
 
     @property
     def full_reach(self) -> timedelta:
@@ -105,6 +107,28 @@ class Case:
         return self.settings.publish.valid_for or 2 * max(
             self.window, self.settings.schedule.every or self.window
         )
+
+    @property
+    def period(self) -> timedelta:
+        """The longest that an ordinary cycle follows the one before. Memory ages by this measure."""
+        table = self.settings.schedule
+        return 2 * max(self.window, table.every or self.window) + (table.settle or self.window)
+
+    @cached_property
+    def meters(self) -> dict[str, list[Tag]]:
+        """The tags on each measured variable. The first is the one that its loop uses."""
+        meters: dict[str, list[Tag]] = {}
+        for tag in self.tags.values():
+            if tag.table.variable:
+                meters.setdefault(tag.table.variable, []).append(tag)
+        return meters
+
+    def spell(self, variable: str, value: float, change: bool = False, digits: int = 6) -> str:
+        """A value of the model, or a `change` of one, as the operator reads it: in its first tag's unit."""
+        unit = self.model.units.get(variable, "")
+        for tag in [tag for tag in self.meters.get(variable, ()) if tag.unit and tag.scale > 0][:1]:
+            value, unit = value / tag.scale if change else tag.to_raw(value), tag.unit
+        return f"{value:.{digits}g} {unit}".rstrip()
 
     def redact(self, text: str) -> str:
         """`text` without any of the case's passwords."""
@@ -124,6 +148,15 @@ class Case:
     def exact(self) -> bool:
         """Whether the solver gets exact derivatives."""
         return self.passes.exact and self.settings.model.derivatives != "finite-difference"
+
+    @property
+    def method(self) -> dict[str, str]:
+        derivatives = "exact" if self.exact else "finite-difference"
+        return {
+            "loops": self.settings.model.loops,
+            "solver": self.settings.solver.name,
+            "derivatives": derivatives,
+        }
 
     @property
     def columns(self) -> list[str]:
@@ -191,6 +224,7 @@ def build_case(text: str, path: Path, settings: CaseFile | None = None) -> Case:
         except CaseError as error:
             raise CaseError(f"model: {error}") from error
         check_references(settings, passes)
+        settings = with_switches(in_model_units(settings, model.units))
         _check_derivatives(settings, passes)
         digest = fingerprint(settings.model, path.parent, model)
         if not any(tag.sensor for tag in settings.tags.values()):

@@ -113,6 +113,8 @@ def _plant_problems(settings: CaseFile, passes: Passes) -> Iterator[str]:
                 f"{place('tags', name, 'source')}: "
                 f"there is no [sources.{tag.source}]{suggest(tag.source, settings.sources)}"
             )
+        if tag.correction == "ratio" and tag.variable not in (*passes.outputs, *passes.model.tears):
+            yield f'{place("tags", name, "correction")}: "ratio" is for a tag on an output of the model'
         if tag.on_bad == "drop" and tag.variable in passes.inputs and tag.variable not in known:
             yield (
                 f'{place("tags", name, "on_bad")}: without this tag "{tag.variable}" is unknown; '

@@ -73,9 +73,11 @@ class TagTable(Table):
     valid: Span | None = None
     sigma: Positive | None = None
     weight: Positive | None = None
+    bias: float = 0.0
     max_age: Duration | None = None
     frozen_after: Duration | None = None
     correction: Annotated[Literal["difference", "ratio"], AnyCase] = "difference"
+    max_jump: Positive | None = None
     lag: Wait | None = None
     dead_time: Wait | None = None
     steady_std: Positive | None = None
@@ -107,6 +109,12 @@ class TagTable(Table):
             raise ValueError(
                 "a tag that is read at its latest value cannot show steady state; drop steady_std"
             )
+        if self.frozen_after is not None and (self.may_be_flat or self.sensor):
+            raise ValueError("frozen_after is for a measured tag that moves; not with may_be_flat or sensor")
+        if self.max_jump is not None and not self.latest:
+            raise ValueError("max_jump is for a price, and so needs latest = true")
+        if self.variable is None and self.bias:
+            raise ValueError("a tag with a bias needs the variable that it measures")
         if self.scale == 0:
             raise ValueError("scale must not be zero")
         if self.variable is None and (self.sigma or self.weight):

@@ -1,20 +1,21 @@
 """The stages' records, gathered into one Cycle."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from rto.case.load import Case
 from rto.cycle.adapt import Adapted
-from rto.cycle.decide import Standing
 from rto.cycle.detect import Steadiness
+from rto.cycle.optimise.following import Stuck
+from rto.cycle.optimise.limits import spell_limit
 from rto.cycle.optimise.sensitivity import Assessment
 from rto.cycle.optimise.stage import Optimum
-from rto.cycle.reconcile.stage import Fit, parameters_of
-from rto.cycle.solving.prediction import predict
+from rto.cycle.reconcile.fit import Fit, parameters_of
 from rto.cycle.treat.readings import Reading, Readings
+from rto.cycle.treat.stage import sentence
 from rto.cycle.validate import Verdict
 from rto.records.cycle import Cycle, Gain, SolveStats, Stop, TagReport
-from rto.records.outcome import Memory, Window
+from rto.records.outcome import Window
 
 OFFLINE = (
     "No tag has a steady_std, so steady-state detection was skipped: the data count as an offline snapshot, "
@@ -34,17 +35,23 @@ class Trail:
     optimise: Optimum = Optimum(SolveStats(), [])
     validate: Verdict = Verdict()
     assess: Assessment = Assessment()
+    stuck: Stuck = field(default_factory=dict)
     stop: Stop | None = None
+
+    @property
+    def readings(self) -> Readings:
+        """As the last stage to judge them left them."""
+        return self.reconcile.readings if self.reconcile.readings.tags else self.treat
 
 
 def summarise(case: Case, trail: Trail, timings: dict[str, float]) -> Cycle:
     settings, fit, verdict = case.settings, trail.reconcile, trail.validate
-    measured = fit.measured or trail.treat.measured()
+    measured = fit.measured or trail.readings.measured()
     objective = profit = None
     if settings.optimise and verdict.values:
         objective = _gain(settings.optimise.objective, settings.optimise.sense, trail)
         profit = _gain(settings.optimise.profit, 1, trail) if settings.optimise.profit else None
-    ending = trail.stop or _success(case, trail.optimise)
+    ending = trail.stop or _success(case, trail)
     return Cycle(
         id=None,
         case=case.name,
@@ -62,13 +69,9 @@ def summarise(case: Case, trail: Trail, timings: dict[str, float]) -> Cycle:
         limits=trail.assess.limits or verdict.limits or trail.optimise.limits,
         objective=objective,
         profit=profit,
-        tags={name: _tag_report(reading, trail) for name, reading in trail.treat.tags.items()},
+        tags={name: _tag_report(reading, trail) for name, reading in trail.readings.tags.items()},
         units=dict(case.model.units),
-        method={
-            "loops": settings.model.loops,
-            "solver": settings.solver.name,
-            "derivatives": "exact" if case.exact else "finite-difference",
-        },
+        method=case.method,
         timings=timings | {"total": sum(timings.values())},
         gross_errors=[suspect.tag for suspect in fit.suspects],
         suspects=fit.suspects,
@@ -79,43 +82,44 @@ def summarise(case: Case, trail: Trail, timings: dict[str, float]) -> Cycle:
         covariance=trail.assess.covariance,
         what_if={name: value if math.isfinite(value) else None for name, value in case.what_if.items()},
         adaptation=trail.optimise.adaptation,
+        newest=trail.treat.newest,
+        fixed={name: why for name, why in fit.fixed.items() if name != trail.optimise.tested},
+        tested=trail.optimise.tested,
+        deviations=trail.assess.deviations,
+        look_back=trail.acquire.look_back,
         offline=case.offline,
         fingerprint=case.fingerprint,
         warnings=[OFFLINE] * case.offline
-        + trail.treat.warnings
+        + trail.readings.warnings
         + fit.warnings
         + verdict.warnings
         + trail.assess.warnings,
     )
 
 
-def remember(case: Case, cycle: Cycle, trail: Trail, before: Memory, standing: Standing) -> Memory:
-    """What a successful cycle hands on. A meter that is out this time keeps its last trusted offset."""
-    reconciled, optimum = (
-        {name: values[name] for name in case.model.inputs if values}
-        for values in (cycle.reconciled, cycle.optimum)
-    )
-    trusted = {tag.variable for name, tag in cycle.tags.items() if name not in cycle.gross_errors}
-    offsets = before.offsets | {name: offset for name, offset in cycle.offsets.items() if name in trusted}
-    return Memory(
-        reconciled,
-        optimum,
-        parameters=cycle.parameters,
-        offsets=offsets,
-        standing=standing,
-        adaptation=before.adaptation,
-        sensors=before.sensors,
-        prediction=predict(case, trail.reconcile.response, trail.assess.response),
-    )
-
-
-def _success(case: Case, optimum: Optimum) -> Stop:
+def _success(case: Case, trail: Trail) -> Stop:
+    optimum, limits = trail.optimise, trail.validate.limits
     if case.settings.optimise is None:
         return Stop("reconciled", "The data were reconciled; the case has nothing to optimise.")
     if case.what_if:
         return Stop("what_if", "These targets are supposed; nothing was stored or published.")
+    if optimum.tested:
+        return Stop("published", f"This is a test move of {optimum.tested}, to see whether it follows again.")
     if optimum.probe:
         return Stop("published", "This is a probing move beside the optimum, to learn the plant's gradients.")
+    steps = [
+        f"{spell_limit(case, x)}, which they leave broken by {case.spell(x.variable, x.relax, True, 3)}"
+        for x in limits
+        if x.step and not x.note and x.variable not in trail.reconcile.fixed
+    ]
+    if steps:
+        return Stop(
+            "published", f"One move is not enough: these targets are a step towards {sentence(steps)}"
+        )
+    if missed := [
+        spell_limit(case, replace(x, note="")) for x in limits if x.relax and x.kind in ("bound", "limit")
+    ]:
+        return Stop("published", f"The optimum meets every limit but {sentence(missed)}")
     return Stop("published", "The optimum meets every limit in a converged simulation.")
 
 
@@ -126,13 +130,7 @@ def _gain(variable: str, sense: float, trail: Trail) -> Gain:
 
 def _tag_report(reading: Reading, trail: Trail) -> TagReport:
     tag, variable = reading.tag, reading.tag.table.variable or ""
-    reconciled = target = None
-    if variable in trail.reconcile.values:
-        reconciled = tag.to_raw(trail.reconcile.values[variable])
-        if variable in trail.validate.targets and reading.mean is not None:
-            # Each meter keeps its own offset, so its target is what it will read.
-            own = reading.value - trail.reconcile.measured[variable]
-            target = tag.to_raw(trail.validate.targets[variable] + own)
+    values, all_in = trail.reconcile.values, trail.reconcile.all_in
     return TagReport(
         variable=tag.table.variable,
         unit=tag.unit,
@@ -144,9 +142,11 @@ def _tag_report(reading: Reading, trail: Trail) -> TagReport:
         noise=reading.noise / abs(tag.scale),
         z=trail.reconcile.z.get(tag.name),
         steady=trail.detect.tags.get(tag.name),
-        reconciled=reconciled,
-        target=target,
+        reconciled=tag.to_raw(values[variable]) if variable in values else None,
+        target=trail.validate.tag_targets.get(tag.name),
         scale=tag.scale,
         offset=tag.offset,
         sensor=reading.sensor,
+        doubt=reading.doubt,
+        all_in=tag.to_raw(all_in[variable]) if variable in all_in else None,
     )

@@ -2,15 +2,22 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from rto.case.load import Case
-from rto.cycle.optimise.limits import broken, spell_misses
+from rto.cycle.optimise.limits import broken, spell_limit, spell_misses
 from rto.cycle.optimise.stage import Optimum
-from rto.cycle.reconcile.stage import Fit
+from rto.cycle.optimise.targets import tag_targets, targeted, variable_targets
+from rto.cycle.reconcile.fit import Fit
+from rto.cycle.solving.linear import as_vector, closed_slopes
 from rto.cycle.solving.solve import limit_tolerance
 from rto.cycle.treat.stage import sentence
 from rto.errors import ModelError
 from rto.model.converge import converge
 from rto.records.cycle import Limit, Stop
+
+ABSURD = 1e19  # solvers take this for infinity
+LEAP = 100.0
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,7 @@ class Verdict:
 
     values: dict[str, float] = field(default_factory=dict)
     targets: dict[str, float] = field(default_factory=dict)
+    tag_targets: dict[str, float] = field(default_factory=dict)
     limits: list[Limit] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     stop: Stop | None = None
@@ -32,8 +40,13 @@ def validate(case: Case, fit: Fit, optimum: Optimum) -> Verdict:
         return Verdict(stop=Stop("rejected", f"The simulation at the optimum failed: {error}."))
 
     tolerance, sizes = limit_tolerance(case), optimum.sizes
-    if misses := spell_misses(broken(optimum.limits, values, sizes, tolerance), values, case.model.units):
+    if misses := spell_misses(case, broken(optimum.limits, values, sizes, tolerance), values):
         return Verdict(values, stop=Stop("rejected", f"In the simulation at the optimum, {sentence(misses)}"))
+
+    if (name := _stand_in(case, fit.values, values)) is not None:
+        sizes_seen = f"{fit.values[name]:.3g} now and {values[name]:.3g} at the optimum"
+        reason = f"{name} is {sizes_seen}: that size is a model's stand-in for a failure, not a value."
+        return Verdict(values, stop=Stop("rejected", reason))
 
     # A local optimum can be worse than where the plant already is. A broken limit or a probe excuses that.
     table = case.economics
@@ -53,13 +66,48 @@ def validate(case: Case, fit: Fit, optimum: Optimum) -> Verdict:
         )
         for limit in optimum.limits
     ]
-    given_up = [
-        f"The soft limit {limit} cannot be met, and gives way by {limit.relax:.4g}."
-        for limit in limits
-        if limit.relax
-    ]
-    computed = {*case.passes.outputs, *case.model.tears}
-    names = case.decisions + [name for name in (*case.settings.limits, *fit.offsets) if name in computed]
     return Verdict(
-        values, {name: values[name] + fit.offsets.get(name, 0.0) for name in names}, limits, given_up
+        values,
+        variable_targets(case, fit, values),
+        tag_targets(case, fit, values, limits),
+        limits,
+        list(dict.fromkeys(filter(None, (_warning(case, limit) for limit in limits)))),
     )
+
+
+def _stand_in(case: Case, now: dict[str, float], then: dict[str, float]) -> str | None:
+    """A variable whose value is absurd, or an objective that leaps further than its slopes can carry it."""
+    table, passes = case.economics, case.passes
+    money = list(filter(None, (table.objective, table.profit)))
+    for name in (*money, *targeted(case)):
+        if max(abs(now[name]), abs(then[name])) >= ABSURD:
+            return name
+    for name in money:
+        if abs(then[name] - now[name]) > LEAP * max(min(abs(now[name]), abs(then[name])), 1.0):
+            moves = np.array([abs(then[decision] - now[decision]) for decision in case.decisions])
+            try:
+                slopes = [
+                    closed_slopes(case, as_vector(case, end), case.decisions, {}) for end in (now, then)
+                ]
+            except ModelError:
+                return name
+            if (
+                abs(then[name] - now[name])
+                > LEAP * max(np.abs(each[passes.index[name]]) @ moves for each in slopes) + 1e4
+            ):
+                return name
+    return None
+
+
+def _warning(case: Case, limit: Limit) -> str | None:
+    amount = case.spell(limit.variable, limit.relax, change=True, digits=4)
+    text = spell_limit(case, replace(limit, note=""))
+    if limit.kind == "guard" and limit.variable not in case.decisions and limit.note != "max_relax":
+        return f"The {limit.side}imum of {limit.variable} is not approached: {limit.note}."
+    if limit.kind == "range" and limit.active:
+        return f"The optimum is held at {text} by {limit.note}."
+    if limit.step and limit.note:
+        return f"{text} is broken by {amount}, but {limit.note}."
+    if limit.rank is not None and limit.relax and limit.kind == "limit":
+        return f"The soft limit {text} cannot be met, and gives way by {amount}."
+    return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from rto.case.load import Case
 from rto.case.schema import Decision, OperatingLimit, Range
-from rto.cycle.reconcile.stage import Fit
+from rto.cycle.reconcile.fit import Fit
 from rto.errors import CaseError, ModelError, suggest
 from rto.model.converge import converge
 from rto.records.cycle import Stop

@@ -91,8 +91,8 @@ class Interlock:
         self._confirmed()
 
     def count(self, cycle: Cycle, limit: int) -> None:
-        """Count a cycle of a closed-loop case. A plant that is not steady is neither failure nor success."""
-        if self.state.mode != "normal" or cycle.status == "not_steady":
+        """Count a cycle of a closed-loop case. A plant that moves or is down is no failure and no success."""
+        if self.state.mode != "normal" or cycle.status in ("not_steady", "not_running"):
             return
         failed = not cycle.ok or (cycle.write_back is not None and cycle.write_back.failed)
         failures = self.state.failures + 1 if failed else 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,13 +10,17 @@ from rto.case.load import Case, load_case
 from rto.cycle.manager import compute_window
 from rto.cycle.what_if import what_if_case
 from rto.live.interlock import Interlock
-from rto.live.publish import publish
+from rto.live.publish import ONLY_PRESENT, publish
+from rto.live.window import live_window
 from rto.plant.acquire import acquire, lost
 from rto.plant.interface import PlantDown
 from rto.plant.source import CaseSource, open_controller
 from rto.quantities.times import parse_time
-from rto.records.cycle import Cycle
+from rto.records.cycle import Cycle, WriteBack
+from rto.records.outcome import Window
 from rto.store import Store, Target
+
+LOOK_BACK = "This is a look back: it is stored, but its targets do not enter the view."
 
 
 def run_cycle(
@@ -44,13 +49,29 @@ def run_cycle(
             stack.enter_context(closing(controller))
             store = interlock.connect(case)  # refused while a scheduler runs the loop
         try:
-            outcome = compute_window(case, acquire(case, source, end or source.now()), store.memory())
+            window = live_window(case, source, end or source.now(), look_back=at is not None)
         except PlantDown as error:
-            outcome = compute_window(case, lost(case, datetime.now(UTC), error), store.memory())
+            window = lost(case, datetime.now(UTC), error)
+        if at is not None and _could_go_live(case, source, window):
+            # With no standing targets in its memory, it can neither renew nor withdraw them.
+            outcome = compute_window(case, window, replace(store.memory(), standing={}))
+            barred = (
+                WriteBack(False, f"Not written: {ONLY_PRESENT}.")
+                if controller and outcome.cycle.targets
+                else None
+            )
+            cycle = replace(outcome.cycle, warnings=[*outcome.cycle.warnings, LOOK_BACK], write_back=barred)
+            return store.save(case, replace(outcome, cycle=cycle), on_record_only=True)
+        outcome = compute_window(case, window, store.memory())
         present = source if at is None else None
         if controller is None:
             return publish(case, outcome, store, present, None)
         return interlock.publish(case, outcome, present, controller)
+
+
+def _could_go_live(case: Case, source: CaseSource, window: Window) -> bool:
+    """An export's old windows may be stepped through, since their targets have long expired."""
+    return source.live or (window.end < source.now() and window.end + case.valid_for > datetime.now(UTC))
 
 
 def run_what_if(case: Case, end: datetime | None, changes: Mapping[str, float]) -> Cycle:

@@ -6,7 +6,7 @@ Stored cycles are read back into these classes, so a new field needs a default.
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import TypeAdapter
 
@@ -14,6 +14,7 @@ Status = Literal[
     "published",
     "reconciled",
     "held",
+    "not_running",
     "bad_data",
     "not_steady",
     "not_reconciled",
@@ -129,7 +130,8 @@ class SensorReport:
 class TagReport:
     """One tag through the cycle, in its own unit; model value = scale * value + offset.
 
-    `bad` counts the rejected samples by cause.
+    `bad` counts the rejected samples by cause. `doubt` says why no limit is approached on this reading.
+    `all_in` is its reconciled value in the fit with every meter in, if one was set aside.
     """
 
     variable: str | None
@@ -147,6 +149,20 @@ class TagReport:
     noise: float = 0.0
     z: float | None = None
     sensor: SensorReport | None = None
+    doubt: str | None = None
+    all_in: float | None = None
+
+
+@dataclass(frozen=True)
+class Newest:
+    """The end of a tag's samples, in its own unit, inside its valid range or not.
+
+    `level` is `last` without a lone spike, and `noise` is the deviation of one sample.
+    """
+
+    last: float
+    level: float
+    noise: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -154,6 +170,9 @@ class Limit:
     """One side of one bound, in the model's unit. The model is held to `shifted`.
 
     Attributes:
+        kind: a "guard" keeps the plant from going where it cannot be seen, and "range" keeps a target to what
+            its tag can read. `note` says why either is there, or why a limit is left broken.
+        step: the plant is beyond it, and these targets leave it `relax` beyond, and no worse.
         rank: a soft limit's; the highest number is given up first.
         relax: how far it had to give way; in an infeasible cycle, how far it would have to.
         conflict: it is one of those that together leave no operating point.
@@ -163,7 +182,7 @@ class Limit:
 
     variable: str
     side: Literal["min", "max"]
-    kind: Literal["limit", "bound", "move", "constraint"]
+    kind: Literal["limit", "bound", "move", "constraint", "guard", "range"]
     value: float
     offset: float = 0.0
     tag: str | None = None
@@ -174,6 +193,8 @@ class Limit:
     price: float | None = None
     sigma: float | None = None
     back_off: float = 0.0
+    step: bool = False
+    note: str = ""
 
     @property
     def sign(self) -> int:
@@ -181,7 +202,7 @@ class Limit:
 
     @property
     def shifted(self) -> float:
-        given = self.relax if self.rank is not None else 0.0
+        given = self.relax if self.rank is not None or self.step else 0.0
         return self.value - self.offset + self.sign * (given - self.back_off)
 
     def excess(self, model_value: float) -> float:
@@ -201,6 +222,15 @@ class Gain:
     current: float
     optimum: float
     gain: float
+
+
+@dataclass(frozen=True)
+class Ideal:
+    """The optimum without the move limits: its objective, the decisions' targets and their covariance."""
+
+    objective: float
+    targets: dict[str, float]
+    covariance: list[list[float]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -269,6 +299,13 @@ class Cycle:
     write_back: WriteBack | None = None
     adaptation: Adaptation | None = None
     warnings: list[str] = field(default_factory=list)
+    newest: dict[str, Newest] = field(default_factory=dict)
+    fixed: dict[str, str] = field(default_factory=dict)
+    tested: str | None = None
+    deviations: dict[str, float] = field(default_factory=dict)
+    ideal: Ideal | None = None
+    withdrawn: str | None = None
+    look_back: bool = False
 
     @property
     def ok(self) -> bool:
@@ -278,12 +315,24 @@ class Cycle:
     @property
     def probing(self) -> bool:
         """Whether the move is a test move."""
-        return self.adaptation is not None and self.adaptation.probe
+        return self.tested is not None or (self.adaptation is not None and self.adaptation.probe)
 
     def ended(self, stop: Stop) -> "Cycle":
         """The same cycle with another ending, and so without targets."""
         tags = {name: replace(tag, target=None) for name, tag in self.tags.items()}
         return replace(self, status=stop.status, reason=stop.reason, targets={}, tags=tags, renewed=False)
+
+    def rows(self) -> list["TargetRow"]:
+        """The targets as a control system gets them: one for each tag, or else for the variable."""
+        rows = []
+        for variable, value in self.targets.items():
+            role = "decision" if variable in self.decisions else "output"
+            rows += [
+                TargetRow(name, variable, tag.target, tag.unit, role)
+                for name, tag in self.tags.items()
+                if tag.variable == variable and tag.target is not None
+            ] or [TargetRow(None, variable, value, self.units.get(variable, ""), role)]
+        return rows
 
     def as_read(self, variable: str, value: float) -> tuple[float, str]:
         """A value of `variable` in the unit of the first tag on it, or else the model's, and that unit."""
@@ -299,6 +348,16 @@ class Cycle:
     @staticmethod
     def from_dict(record: dict[str, Any]) -> "Cycle":
         return _adapter().validate_python(record)
+
+
+class TargetRow(NamedTuple):
+    """One target, in its tag's unit; with no tag, in the model's."""
+
+    tag: str | None
+    variable: str
+    value: float
+    unit: str
+    role: str
 
 
 @cache

@@ -16,7 +16,13 @@ class Memory:
         reconciled, optimum: where the two problems ended, by input. They only serve as warm starts.
         prediction: how those two follow the meters, to first order. It only improves the warm starts.
         parameters, offsets: the last estimates, for the filters and for what the data cannot decide.
-        standing: the published targets of the decisions, with the `time`, `expires` and `basis` they had.
+        ratios: reading over model, in place of the offset, for a variable that is corrected by ratio.
+        time: the end of that cycle's window. `periods` is its age when it is used, in ordinary cycles.
+        unseen: since when each of those parameters and offsets has not been renewed, if it was not.
+        meters: by tag on an output, its last live reading, the model's value then, and whether it was flat.
+        prices: by tag, the price last believed, and when one that jumped was first seen.
+        stuck: the decisions that were seen not to follow.
+        standing: the published set; see `rto.cycle.gate.standing`. Any cycle may withdraw it.
         adaptation: the past steady states of an adaptive strategy.
         sensors: each soft sensor's bias and alarm, by tag. A cycle without a result hands these on too.
     """
@@ -29,6 +35,17 @@ class Memory:
     adaptation: dict[str, Any] = field(default_factory=dict)
     sensors: dict[str, Any] = field(default_factory=dict)
     prediction: dict[str, Any] = field(default_factory=dict)
+    ratios: dict[str, float] = field(default_factory=dict)
+    time: str | None = None
+    periods: float = 1.0
+    unseen: dict[str, str] = field(default_factory=dict)
+    meters: dict[str, Any] = field(default_factory=dict)
+    prices: dict[str, Any] = field(default_factory=dict)
+    stuck: dict[str, Any] = field(default_factory=dict)
+
+    def gain(self, gain: float) -> float:
+        """A filter's gain, raised for the cycles that were missed, so that an old estimate counts less."""
+        return float(1 - (1 - gain) ** self.periods)
 
     def warm_only(self) -> "Memory":
         """Just what speeds the next cycle up without changing its result."""
@@ -46,6 +63,7 @@ class Window:
     end: datetime
     samples: dict[str, Samples]
     stop: Stop | None = None
+    look_back: bool = False  # a chosen past window, not the present
     seconds: float = field(default=0.0, compare=False)  # that it took to read
 
 

@@ -11,6 +11,8 @@ KINDS = {
     "bound": "bound",
     "move": "move limit",
     "constraint": "physical constraint",
+    "guard": "guard",
+    "range": "valid range",
 }
 
 
@@ -46,6 +48,7 @@ def measurements_tables(cycle: Cycle) -> Iterator[Table]:
             ["fitted"] * tag.fitted
             + ["SET ASIDE"] * (name in cycle.gross_errors)
             + [tag.state.upper()] * (tag.state != "good")
+            + [tag.doubt or ""] * bool(tag.doubt and tag.doubt != "is held")
             + [f"{count} {cause}" for cause, count in tag.bad.items()]
         )
         figures = (
@@ -53,9 +56,21 @@ def measurements_tables(cycle: Cycle) -> Iterator[Table]:
             if fixed
             else (number(tag.reconciled, tag.measured), number(offset, tag.measured, sign=True))
         )
-        rows.append((name, tag.variable or "", number(tag.measured), *figures, tag.unit, ", ".join(notes)))
+        rows.append(
+            (
+                name,
+                tag.variable or "",
+                number(tag.measured),
+                *figures,
+                number(tag.all_in, tag.measured) * (tag.fitted or name in cycle.gross_errors),
+                tag.unit,
+                ", ".join(notes),
+            )
+        )
     yield Table(
-        "Measurements", ["tag", "variable", ">measured", ">reconciled", ">offset", "unit", "notes"], rows
+        "Measurements",
+        ["tag", "variable", ">measured", ">reconciled", ">offset", ">with all meters in", "unit", "notes"],
+        rows,
     )
 
 
@@ -167,7 +182,7 @@ def limits_tables(cycle: Cycle) -> Iterator[Table]:
             number(value),
             unit,
             KINDS[limit.kind],
-            limit.tag or "",
+            limit.tag or limit.note,
             *margins,
             price,
         )

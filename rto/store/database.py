@@ -18,6 +18,7 @@ from rto.records.outcome import Memory, Outcome
 from rto.records.samples import Samples
 from rto.store import tables
 from rto.store.connect import cause, make_engine, migrate, revision, store_url
+from rto.store.owner import rival
 from rto.store.windows import pack, unpack
 
 PAGE = 500  # cycles read in one transaction, so that a slow reader never blocks a writer for long
@@ -73,6 +74,22 @@ class Store:
                 engine.dispose()
                 raise
             self._engine = engine
+        if create:
+            try:
+                self.check_owner(case)
+            except BaseException:
+                self.close()
+                raise
+
+    def check_owner(self, case: Case) -> None:
+        """Refuse a case whose name another case uses here: each would take the other's targets and memory."""
+        s = tables.standing.c
+        for row in self.read(sa.select(s.path).where(s.case_name == self.name)):
+            if row.path != str(case.path) and (other := rival(case, self.url, row.path, self.targets())):
+                raise StoreError(
+                    f'solution database {self}: the name "{self.name}" belongs to {other}. '
+                    f"Give {case.path.name} a name of its own, or another store.url"
+                )
 
     def __enter__(self) -> Self:
         return self
@@ -133,8 +150,22 @@ class Store:
     def memory(self) -> Memory:
         """What the last successful cycle handed on, with what the soft sensors have learnt since."""
         c = tables.cycles.c
-        rows = self.read(self._own(c.memory).where(c.memory.is_not(None)).order_by(c.id.desc()).limit(1))
-        return Memory(**rows[0].memory) if rows else Memory()
+        query = self._own(c.id, c.time, c.memory).where(c.memory.is_not(None)).order_by(c.id.desc()).limit(1)
+        for row in self.read(query):
+            return self._completed({"time": row.time.isoformat()} | row.memory, row.id)
+        return Memory()
+
+    def _completed(self, memory: dict[str, Any], last: int) -> Memory:
+        """Release 0.1 remembered only a standing set's decisions. The cycle that gave it has the rest."""
+        standing, c = memory.get("standing"), tables.cycles.c
+        if standing and "rows" not in standing:
+            query = self._own(c.id, c.record).where(c.id <= last, c.status == "published")
+            for row in self.read(query.order_by(c.id.desc()).limit(20)):
+                cycle = Cycle.from_dict(row.record | {"id": row.id})
+                if standing["targets"].items() <= cycle.targets.items():
+                    rows = [list(target[:3]) for target in cycle.rows()]
+                    return Memory(**memory | {"standing": standing | {"rows": rows}})
+        return Memory(**memory)
 
     def cycles(self, last: int | None = None) -> Iterator[Cycle]:
         c, after = tables.cycles.c, 0
@@ -152,17 +183,25 @@ class Store:
         query = query.where(s.case_name == self.name, t.cycle_id == s.cycle_id).order_by(t.position)
         return [Target(*row) for row in self.read(query)]
 
-    def save(self, case: Case, outcome: Outcome) -> Cycle:
-        """Store a cycle and publish its targets, all or nothing. Returns the cycle with its id."""
+    def save(self, case: Case, outcome: Outcome, on_record_only: bool = False) -> Cycle:
+        """Store a cycle and publish its targets, all or nothing. Returns the cycle with its id.
+
+        A cycle that is `on_record_only` changes neither the view nor the next cycle's memory.
+        """
         cycle, s = outcome.cycle, tables.standing.c
         with self.writing() as connection:
-            stands = cycle.status == "published" and not cycle.offline
+            stands = cycle.status == "published" and not (cycle.offline or on_record_only)
             latest = connection.scalar(sa.select(s.time).where(s.case_name == self.name).with_for_update())
-            if stands and latest is not None and latest > cycle.time:
+            # A later set is replaced only by a cycle that knew of it, and found it to be from the future.
+            known = outcome.inherited.standing.get("time")
+            mistimed = not cycle.look_back and known is not None and datetime.fromisoformat(known) == latest
+            later = latest is not None and latest > cycle.time and not mistimed
+            if stands and later:
                 note = (
                     f"The standing targets come from a later window ({latest:%Y-%m-%d %H:%M} UTC) and stay."
                 )
                 stands, cycle = False, replace(cycle, warnings=[*cycle.warnings, note])
+            changed = cycle.ok or outcome.memory != outcome.inherited
             inserted = connection.execute(
                 tables.cycles.insert().values(
                     case_name=self.name,
@@ -174,34 +213,46 @@ class Store:
                     case_digest=_keep_case(connection, redact(case.text)),
                     inherited=asdict(outcome.inherited),
                     memory=asdict(outcome.memory)
-                    if cycle.ok or outcome.memory != outcome.inherited
+                    if changed and not on_record_only and not (later and not cycle.look_back)
                     else None,
                     samples=pack(outcome.window.samples),
                 )
             )
             cycle = replace(cycle, id=inserted.inserted_primary_key[0])  # type: ignore[index]
             if cycle.targets:
-                connection.execute(tables.targets.insert(), _target_rows(cycle))
+                rows = [
+                    {"cycle_id": cycle.id, "position": k, **row._asdict()}
+                    for k, row in enumerate(cycle.rows())
+                ]
+                connection.execute(tables.targets.insert(), rows)
             if stands:
                 expires = cycle.time + case.valid_for
-                row = {"case_name": self.name, "cycle_id": cycle.id, "time": cycle.time, "expires": expires}
+                row = {
+                    "case_name": self.name,
+                    "cycle_id": cycle.id,
+                    "time": cycle.time,
+                    "expires": expires,
+                    "path": str(case.path),
+                }
                 write = (
                     tables.standing.update().where(s.case_name == self.name)
                     if latest
                     else tables.standing.insert()
                 )
                 connection.execute(write.values(row))
-            elif cycle.renewed:
+            elif cycle.withdrawn and not (later or on_record_only):
+                own = tables.standing.update().where(s.case_name == self.name)
+                connection.execute(own.values(time=min(latest or cycle.time, cycle.time), expires=cycle.time))
+            elif cycle.renewed and not on_record_only:
                 older = tables.standing.update().where(s.case_name == self.name, s.time <= cycle.time)
                 connection.execute(older.values(time=cycle.time, expires=cycle.time + case.valid_for))
         return cycle
 
-    def amend(self, cycle: Cycle) -> None:
-        """Replace the record of a stored cycle, to add what became of its targets."""
+    def amend(self, cycle: Cycle, memory: Memory | None = None) -> None:
+        """Replace the record of a stored cycle, and its memory, to add what became of its targets."""
+        values = {"record": _record(cycle)} | ({} if memory is None else {"memory": asdict(memory)})
         with self.writing() as connection:
-            connection.execute(
-                tables.cycles.update().where(tables.cycles.c.id == cycle.id).values(record=_record(cycle))
-            )
+            connection.execute(tables.cycles.update().where(tables.cycles.c.id == cycle.id).values(values))
 
     def audit(self, cycle_id: int) -> Audit:
         """A cycle with all that went into it."""
@@ -211,7 +262,7 @@ class Store:
         )
         for row in self.read(query.where(c.id == cycle_id)) if 0 < cycle_id < 2**31 else ():
             cycle = Cycle.from_dict(row.record | {"id": cycle_id})
-            return Audit(cycle, row.text, unpack(row.samples), Memory(**row.inherited))
+            return Audit(cycle, row.text, unpack(row.samples), self._completed(row.inherited, cycle_id - 1))
         raise StoreError(
             f'solution database {self}: the case "{self.name}" has no cycle {cycle_id}; see rto history'
         )
@@ -227,19 +278,3 @@ def _keep_case(connection: sa.Connection, text: str) -> str:
     if connection.scalar(sa.select(tables.cases.c.digest).where(tables.cases.c.digest == digest)) is None:
         connection.execute(tables.cases.insert().values(digest=digest, text=text))
     return digest
-
-
-def _target_rows(cycle: Cycle) -> list[dict[str, Any]]:
-    """One row for each tag on a targeted variable, in the tag's unit; with no tag, in the model's."""
-    rows: list[dict[str, Any]] = []
-    for variable, value in cycle.targets.items():
-        meters: list[tuple[str | None, float, str]] = [
-            (name, t.target, t.unit)
-            for name, t in cycle.tags.items()
-            if t.variable == variable and t.target is not None
-        ]
-        role = "decision" if variable in cycle.decisions else "output"
-        for tag, target, unit in meters or [(None, value, cycle.units.get(variable, ""))]:
-            row = {"variable": variable, "tag": tag, "value": target, "unit": unit, "role": role}
-            rows.append({"cycle_id": cycle.id, "position": len(rows), **row})
-    return rows

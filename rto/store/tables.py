@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0001"
+REVISION = "0002"
 VERSION_TABLE = "rto_version"
 
 
@@ -107,6 +107,7 @@ standing = sa.Table(
     sa.Column("cycle_id", sa.Integer, sa.ForeignKey("rto_cycles.id"), nullable=False),
     sa.Column("time", UtcTime, nullable=False),
     sa.Column("expires", UtcTime, nullable=False),
+    sa.Column("path", AnyText),
 )
 
 loops = sa.Table(

@@ -111,7 +111,11 @@ def _position(target: Target, last: Cycle, basis: Cycle) -> Position:
     scale, offset = (meter.scale, meter.offset) if meter else (1.0, 0.0)
     ends: dict[bool, list[float]] = {True: [], False: []}
     for limit in basis.limits:
-        if limit.variable == target.variable and limit.kind != "move" and abs(limit.value) < 1e19:
+        if (
+            limit.variable == target.variable
+            and limit.kind in ("bound", "limit", "constraint")
+            and abs(limit.value) < 1e19
+        ):
             ends[limit.sign * scale > 0].append((limit.value - offset) / scale)
     current = now.measured if now and now.unit == target.unit else None
     if target.tag is None:

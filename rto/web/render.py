@@ -21,6 +21,7 @@ OUTCOMES = {
     "held": ("Held", "quiet", "No move is worth making."),
     "reconciled": ("Reconciled", "good", "The model was fitted; this case does not optimise."),
     "not_steady": ("Not steady", "wait", "The plant was moving, so nothing was published."),
+    "not_running": ("Not running", "wait", "The unit is down, so its targets are withdrawn."),
     "bad_data": ("Bad data", "alarm", "The data could not be trusted, so nothing was published."),
     "not_reconciled": ("Not reconciled", "alarm", "The model could not be fitted, so nothing was published."),
     "infeasible": ("Infeasible", "alarm", "No operating point meets every limit, so nothing was published."),

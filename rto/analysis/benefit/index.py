@@ -50,7 +50,7 @@ def beyond_limits(
     broken = {}
     for limit in cycle.limits:
         counts = limit.kind == "limit" if variables is None else limit.variable in variables
-        if counts and limit.kind != "move" and limit.variable in cycle.reconciled:
+        if counts and limit.kind in ("bound", "limit", "constraint") and limit.variable in cycle.reconciled:
             value = cycle.measured.get(limit.variable, cycle.reconciled[limit.variable])
             if limit.sign * (value - limit.value) > max(tolerance * abs(limit.value), 1e-9):
                 broken[limit.variable] = True

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 
 from rto.analysis.replays.dispatch import Pool, Serial, in_order
 from rto.case.load import Case, load_case
-from rto.cycle.decide import Standing, decide
+from rto.cycle.decide import decide
+from rto.cycle.gate.stage import gate
+from rto.cycle.gate.standing import Standing
 from rto.errors import CaseError
 from rto.plant.interface import Source
 from rto.plant.source import CaseSource
@@ -50,7 +52,7 @@ class Replay:
         standing: Standing = {}
         for cycle in cycles:
             if not self.chained:
-                cycle, standing = decide(self.case, cycle, standing)
+                cycle, standing = gate(self.case, decide(self.case, cycle, standing), standing)
             yield cycle
 
     def pool(self, memory: Memory) -> Pool:

@@ -38,7 +38,7 @@ class Recording:
             then, now = self.journal.load(), _identity(replay)
             if overwrite or not self.journal.offsets:
                 self.journal.begin(now)
-            elif changed := [key for key in now if then.get(key) != now[key]] or self._changed_window():
+            elif changed := _differences(then, now) or self._changed():
                 raise CaseError(
                     f"{self.journal.path}: holds {len(self.journal.offsets):,} cycles of an interrupted "
                     f"replay, which differs from this one in: {', '.join(changed)}. Run that replay again "
@@ -70,14 +70,26 @@ class Recording:
     def close(self) -> None:
         self._open.close()
 
-    def _changed_window(self) -> list[str]:
-        """A historian has no file to compare, so the finished windows are read again."""
+    def _changed(self) -> list[str]:
+        """What differs in the finished cycles. A historian has no file to compare, so it is read again."""
+        case = self._replay.case
+        first = self.journal.read(min(self.journal.offsets))
+        if (first.memory is not None) != self._replay.chained or first.cycle.method != case.method:
+            return ["method or settings"]
         for index in self.journal.offsets:
             end = self._replay.times[index]
             task = Task.read(self._replay.case, self._source, index, end)
             if task.digest() != self.journal.read(index).digest:
                 return [f"source data (the window ending {end:%Y-%m-%d %H:%M} UTC)"]
         return []
+
+
+def _differences(then: dict[str, str], now: dict[str, str]) -> list[str]:
+    """A journal of release 0.1 has no digest of the settings that can be compared."""
+    names = {"settings": "method or settings"}
+    return [
+        names.get(key, key) for key in now if then.get(key, now[key] if key in names else None) != now[key]
+    ]
 
 
 def _exports(case: Case) -> list[Path]:
@@ -106,7 +118,8 @@ def _identity(replay: Replay) -> dict[str, str]:
     parts = {
         "case text": case.redact(case.text),
         "model": case.fingerprint,
-        "method or settings": (Job.of(case).settings, replay.chained),
+        # Only what differs from its default, so that a key which a later release adds changes nothing.
+        "settings": Job.of(case).settings.model_dump(exclude_defaults=True, warnings=False),
         "range": ([time.timestamp() for time in times[:2]], len(times)),
         "source data": data,
         "release of rto": version("rto"),

@@ -12,11 +12,11 @@ from rto.cycle.adapt.history import Point, pack, simulate, unpack
 from rto.cycle.adapt.modified import Modified, Modifier
 from rto.cycle.adapt.regression import Residual
 from rto.cycle.optimise.limits import merge, read_limits
-from rto.cycle.reconcile.stage import Fit, parameters_of
+from rto.cycle.reconcile.fit import Fit, parameters_of
 from rto.cycle.solving.linear import as_vector, closed_slopes, half_ranges, precision
 from rto.cycle.treat.readings import Readings
 from rto.errors import ModelError
-from rto.quantities.arrays import Matrix
+from rto.quantities.arrays import Matrix, Vector
 from rto.records.cycle import Adaptation, Stop
 from rto.records.outcome import Memory
 
@@ -207,10 +207,16 @@ class _Learning:
         )
 
     def _filtered(self, name: str, points: list[Point]) -> float:
-        offset, *later = (point.residuals[name] for point in points if name in point.residuals)
-        for residual in later:
-            offset += self.table.filter * (residual - offset)
-        return offset
+        own = [point for point in points if name in point.residuals]
+        offset = own[0].residuals[name]
+        for point, periods in zip(own[1:], self._periods(own)[1:], strict=True):
+            offset += (1 - (1 - self.table.filter) ** periods) * (point.residuals[name] - offset)
+        return float(offset)
+
+    def _periods(self, points: list[Point]) -> Vector:
+        """How many ordinary cycles each point follows the one before; at least one."""
+        gaps = np.diff([point.end.timestamp() for point in points], prepend=points[0].end.timestamp())
+        return np.maximum(gaps / self.case.period.total_seconds(), 1)
 
     def _size(self, name: str) -> float:
         """The mismatch to expect. An output at its peak has no slope, so its value counts too."""
@@ -232,9 +238,10 @@ class _Learning:
 
     def _modifier(self, name: str, points: list[Point]) -> Modifier:
         own = [point for point in points if name in point.residuals]
-        noise, ages = np.array([point.noise[name] for point in own]), np.arange(len(own))[::-1]
+        noise, periods = np.array([point.noise[name] for point in own]), self._periods(own)
+        ages = periods.sum() - np.cumsum(periods)
         # What the residual has drifted or jumped since a point is an error that all older points share.
-        steps = np.array([point.jumps.get(name, 0.0) for point in own]) ** 2 + (DRIFT * noise) ** 2
+        steps = np.array([point.jumps.get(name, 0.0) for point in own]) ** 2 + (DRIFT * noise) ** 2 * periods
         since = steps.sum() - np.cumsum(steps)
         weights = np.maximum(self.table.forgetting**ages, 1e-12)
         errors = np.diag(noise**2 / weights) + np.minimum.outer(since, since)

@@ -11,8 +11,7 @@ from rto.cycle.adapt.learn import Adapted
 from rto.cycle.optimise.limits import broken, merge
 from rto.cycle.optimise.sensitivity import assess
 from rto.cycle.optimise.stage import Optimum, optimise
-from rto.cycle.reconcile.stage import Fit
-from rto.cycle.treat.readings import Readings
+from rto.cycle.reconcile.fit import Fit
 from rto.cycle.validate import validate
 from rto.errors import ModelError
 from rto.model.converge import converge
@@ -26,13 +25,14 @@ PAYBACK = 50  # any other must pay for itself within this many cycles
 MOST_TRIALS = 24  # simulations spent on finding a probe that meets the limits
 
 
-def steer(adapted: Adapted, readings: Readings, fit: Fit, memory: Memory) -> Optimum:
+def steer(adapted: Adapted, fit: Fit, memory: Memory) -> Optimum:
     """The trust region grows where it keeps the plant from meeting its limits; `max_move` never does."""
     case, record = adapted.case, adapted.record
     assert record is not None
     while True:
-        optimum = optimise(_trusting(adapted, record.trust_radius), readings, fit, memory)
-        if record.trust_radius >= 1 or not any(x.conflict and x.kind == "move" for x in optimum.limits):
+        optimum = optimise(trusting(case, adapted, record.trust_radius), fit, memory)
+        stepping = any(x.step and not x.note and x.variable not in fit.fixed for x in optimum.limits)
+        if record.trust_radius >= 1 or not stepping:
             break
         record = replace(record, trust_radius=min(1.5 * record.trust_radius, 1.0))
     may_probe = case.economics.adaptation.probe and not case.what_if and optimum.stop is None
@@ -41,13 +41,14 @@ def steer(adapted: Adapted, readings: Readings, fit: Fit, memory: Memory) -> Opt
     return replace(optimum, adaptation=record)
 
 
-def _trusting(adapted: Adapted, radius: float) -> Case:
-    free = dict(adapted.case.economics.free)
+def trusting(case: Case, adapted: Adapted, radius: float) -> Case:
+    """The case with its moves kept within the trust region."""
+    free = dict(case.economics.free)
     for name, span in adapted.ranges.items():
         if name not in adapted.case.what_if:
             move = min(radius * span, free[name].max_move or np.inf)
             free[name] = free[name].model_copy(update={"max_move": move})
-    return adapted.case.changed("optimise", free=free)
+    return case.changed("optimise", free=free)
 
 
 def _directions(count: int) -> Matrix:

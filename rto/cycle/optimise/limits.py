@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import inf, isfinite
 from typing import Literal
 
+from rto.case.load import Case
 from rto.case.schema import Range
 from rto.cycle.treat.readings import Readings
 from rto.model.programme import UNBOUNDED, Interval
@@ -17,18 +18,16 @@ def read_limits(
     table: Mapping[str, Range],
     kind: Literal["limit", "bound", "constraint"],
     readings: Readings,
-    offsets: Mapping[str, float] | None = None,
 ) -> list[Limit]:
-    """One table's limits; with `offsets`, shifted as in eqs. 7e and 7f."""
+    """One table's limits, not yet shifted."""
     limits = []
     for variable, bounds in table.items():
-        offset = (offsets or {}).get(variable, 0.0)
         for side, bound in zip(SIDES, (bounds.min, bounds.max), strict=True):
             tag = bound if isinstance(bound, str) else None
             value = readings.limits[bound, variable] if isinstance(bound, str) else bound
             if value is not None and isfinite(value):
                 limits.append(
-                    Limit(variable, side, kind, value, offset, tag, rank=getattr(bounds, "rank", None))
+                    Limit(variable, side, kind, value, 0.0, tag, rank=getattr(bounds, "rank", None))
                 )
     return limits
 
@@ -69,19 +68,26 @@ def crossing(
     return None
 
 
-def spell_conflict(limits: list[Limit], units: Mapping[str, str]) -> str:
-    """The limits that are marked as conflicting, in words."""
+def spell_limit(case: Case, limit: Limit) -> str:
+    """In the unit that the operator reads."""
+    source = limit.tag or limit.note or {"move": "max_move"}.get(limit.kind)
+    text = (
+        f"{limit.variable} {'<=' if limit.side == 'max' else '>='} {case.spell(limit.variable, limit.value)}"
+    )
+    return f"{text} ({source})" if source else text
+
+
+def spell_conflict(case: Case, limits: list[Limit]) -> str:
+    """The limits that are marked as conflicting, in words. Only crossed ones prove that no point exists."""
     group = [limit for limit in limits if limit.conflict]
-    amounts = [(x, f"{x.relax:.4g} {units.get(x.variable, '')}".rstrip()) for x in group if x.relax]
+    names = [spell_limit(case, limit) for limit in group]
+    amounts = [(case.spell(x.variable, x.relax, True, 4), spell_limit(case, x)) for x in group if x.relax]
     if len(group) > 1 and len({x.variable for x in group}) == 1:
-        cause = f"{' and '.join(map(str, group))} cannot both hold; one must give way by {amounts[0][1]}"
-    else:
-        cause = (
-            f"{', '.join(map(str, group))} {'conflict' if len(group) > 1 else 'cannot be reached'}. "
-            "The least relaxation is "
-        )
-        cause += " and ".join(f"{amount} on {limit}" for limit, amount in amounts)
-    return f"No operating point meets the limits: {cause}."
+        cause = f"{' and '.join(names)} cannot both hold; one must give way by {amounts[0][0]}"
+        return f"No operating point meets the limits: {cause}."
+    cause = f"{', '.join(names)} {'conflict' if len(group) > 1 else 'cannot be reached'}"
+    least = " and ".join(f"{amount} on {name}" for amount, name in amounts)
+    return f"No operating point was found that meets the limits: {cause}. The least relaxation is {least}."
 
 
 def broken(
@@ -96,9 +102,8 @@ def broken(
     ]
 
 
-def spell_misses(limits: Iterable[Limit], values: Mapping[str, float], units: Mapping[str, str]) -> list[str]:
+def spell_misses(case: Case, limits: Iterable[Limit], values: Mapping[str, float]) -> list[str]:
     return [
-        f"{limit} is missed by {limit.excess(values[limit.variable]):.3g}"
-        + f" {units.get(limit.variable, '')}".rstrip()
-        for limit in limits
+        f"{spell_limit(case, x)} is missed by {case.spell(x.variable, x.excess(values[x.variable]), True, 3)}"
+        for x in limits
     ]

@@ -9,7 +9,8 @@ from scipy.optimize import nnls
 
 from rto.case.load import Case
 from rto.cycle.optimise.limits import SIDES, merge
-from rto.cycle.reconcile.stage import Fit
+from rto.cycle.optimise.targets import targeted
+from rto.cycle.reconcile.fit import Fit
 from rto.cycle.solving.linear import as_vector, closed_slopes, constrained, half_ranges, precision
 from rto.errors import ModelError
 from rto.model.converge import converge
@@ -21,13 +22,15 @@ from rto.records.cycle import Limit, Stop
 class Assessment:
     """The limits with their prices and uncertainties, and the covariance of the decisions' targets.
 
-    `response` is the change of each value at the optimum with each meter's reading.
+    `response` is the change of each value at the optimum with each meter's reading. `deviations` is the
+    uncertainty of each measured or limited variable, as its meter will show it with the targets in force.
     """
 
     limits: list[Limit] = field(default_factory=list)
     covariance: list[list[float]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     response: Matrix | None = None
+    deviations: dict[str, float] = field(default_factory=dict)
     stop: Stop | None = None
 
 
@@ -66,7 +69,7 @@ class _Local:
 
     def _shift(self, limit: Limit) -> Vector:
         """How the value that a limit holds the model to responds to the meters."""
-        if limit.kind == "move":
+        if limit.kind in ("move", "guard") or limit.step:
             return self.response.values[self.index[limit.variable]]
         return -self._offset(limit.variable) * (limit.kind != "constraint" and limit.offset != 0)
 
@@ -102,7 +105,14 @@ class _Local:
             for x in self.limits
         ]
         covariance = targets @ self.response.covariance @ targets.T
-        return Assessment(limits, covariance.tolist(), response=self.by_decision @ moves + self.by_meter)
+        names = targeted(self.case)
+        shown = np.array([misses[index[name]] + self._offset(name) for name in names])
+        return Assessment(
+            limits,
+            covariance.tolist(),
+            response=self.by_decision @ moves + self.by_meter,
+            deviations=dict(zip(names, self.response.deviation(shown).tolist(), strict=True)),
+        )
 
     def _moves(self, binding: list[Limit], prices: dict[Limit, float]) -> Matrix:
         """The scaled decisions' response to the meters: binding limits stay met, and the rest stays

@@ -7,17 +7,24 @@ from scipy.special import ndtri
 
 from rto.case.load import Case
 from rto.cycle.optimise.conflicts import nearest_feasible
-from rto.cycle.optimise.limits import crossing, merge, read_limits, spell_conflict
+from rto.cycle.optimise.limits import broken, crossing, merge, spell_conflict
+from rto.cycle.optimise.operating import operating_limits
 from rto.cycle.optimise.sensitivity import assess
-from rto.cycle.reconcile.stage import Fit
+from rto.cycle.optimise.steps import as_steps, left_as_it_is, out_of_reach, softened
+from rto.cycle.optimise.targets import range_limits
+from rto.cycle.reconcile.fit import Fit
 from rto.cycle.solving.prediction import moved
-from rto.cycle.solving.solve import solve_task
-from rto.cycle.treat.readings import Readings
+from rto.cycle.solving.solve import limit_tolerance, solve_task
+from rto.errors import ModelError
+from rto.model.converge import converge
 from rto.model.programme import Task
 from rto.quantities.arrays import Vector
 from rto.records.cycle import Adaptation, Limit, SolveStats, Stop
 from rto.records.outcome import Memory
 from rto.solvers.goals import Economic
+
+RANGE_ROUNDS = 4  # times that the problem is solved again, with the valid ranges that its targets left
+ELSEWHERE = 0.1  # share of a decision's range; a plant that went further by itself may have a nearer optimum
 
 
 @dataclass(frozen=True)
@@ -30,31 +37,11 @@ class Optimum:
     sizes: dict[str, float] = field(default_factory=dict)
     stop: Stop | None = None
     adaptation: Adaptation | None = None
+    tested: str | None = None  # the decision that is moved to see whether it follows
 
     @property
     def probe(self) -> bool:
-        return self.adaptation is not None and self.adaptation.probe
-
-
-def operating_limits(case: Case, readings: Readings, fit: Fit) -> list[Limit]:
-    free, settings = case.economics.free, case.settings
-    limits = read_limits(free, "bound", readings, fit.offsets) + read_limits(
-        settings.limits, "limit", readings, fit.offsets
-    )
-    # A meter that is not trusted may tighten a limit, but never relax it.
-    limits = [
-        replace(x, offset=max(fit.doubted[x.variable], key=lambda e: x.sign * e))
-        if x.variable in fit.doubted
-        else x
-        for x in limits
-    ]
-    for name, decision in free.items():
-        if decision.max_move is not None:
-            offset = fit.offsets.get(name, 0.0)
-            reading = fit.values[name] + offset
-            limits.append(Limit(name, "min", "move", reading - decision.max_move, offset))
-            limits.append(Limit(name, "max", "move", reading + decision.max_move, offset))
-    return limits + read_limits(settings.constraints, "constraint", readings)
+        return self.tested is not None or (self.adaptation is not None and self.adaptation.probe)
 
 
 def economic_task(case: Case, limits: list[Limit]) -> Task:
@@ -71,17 +58,27 @@ def in_plant_terms(case: Case, stats: SolveStats) -> SolveStats:
     return replace(stats, objective=objective, progress=[(sign * f, gap) for f, gap in stats.progress])
 
 
-def optimise(case: Case, readings: Readings, fit: Fit, memory: Memory) -> Optimum:
+def optimise(case: Case, fit: Fit, memory: Memory) -> Optimum:
     current = np.array([fit.values[name] for name in case.passes.inputs])
     last = {
         name: value
         for name, value in memory.optimum.items()
         if name in (*case.economics.free, *case.model.tears)
     }
-    last |= moved(last, memory.prediction, "optimum", readings)
+    last |= moved(last, memory.prediction, "optimum", fit.readings)
     warm = np.array([last.get(name, fit.values[name]) for name in case.passes.inputs])
-    limits = operating_limits(case, readings, fit)
-    optimum = _solve(case, limits, [warm, current], bool(last))
+    limits = operating_limits(case, fit)
+    optimum = _solve(case, fit, limits, [warm, current], bool(last))
+    if last and optimum.values is not None and _stale_start(case, fit, memory, optimum):
+        optimum = _better(case, optimum, _solve(case, fit, limits, [current], False))
+    for _ in range(RANGE_ROUNDS):
+        if optimum.values is None or not (
+            ranges := range_limits(case, fit, case.passes.named(optimum.values))
+        ):
+            break
+        limits = limits + ranges
+        again = _solve(case, fit, limits, [current], False)
+        optimum = replace(again, stats=again.stats.plus(optimum.stats))
     chances = {
         name: bounds.probability for name, bounds in case.settings.limits.items() if bounds.probability
     }
@@ -100,16 +97,112 @@ def optimise(case: Case, readings: Readings, fit: Fit, memory: Memory) -> Optimu
             else x
             for x in assessed.limits
         ]
-        again = _solve(case, limits, [optimum.values[: len(current)], current], True)
+        again = _solve(case, fit, limits, [optimum.values[: len(current)], current], True)
         optimum = replace(again, stats=again.stats.plus(optimum.stats))
     return replace(optimum, stats=in_plant_terms(case, optimum.stats))
 
 
-def _solve(case: Case, limits: list[Limit], starts: list[Vector], warm: bool) -> Optimum:
+def _stale_start(case: Case, fit: Fit, memory: Memory, optimum: Optimum) -> bool:
+    """Whether the last optimum may have led to a local one that the present point would not."""
+    assert optimum.values is not None
+    table, found = case.economics, case.passes.named(optimum.values)
+    for name in case.decisions:
+        ends = [each.get(name, fit.values[name]) for each in (memory.reconciled, memory.optimum)]
+        room = 2 * ELSEWHERE * optimum.sizes.get(name, np.inf)
+        if table.free[name].max_move is None and not min(ends) - room <= fit.values[name] <= max(ends) + room:
+            return True
+    far = any(
+        abs(found[n] - fit.values[n]) > 2 * ELSEWHERE * optimum.sizes.get(n, np.inf) for n in case.decisions
+    )
+    loses = table.sense * (found[table.objective] - fit.values[table.objective]) < 0
+    return loses and (far or not broken(optimum.limits, fit.values, optimum.sizes, 0))
+
+
+def _better(case: Case, one: Optimum, other: Optimum) -> Optimum:
+    def worth(optimum: Optimum) -> float:
+        row = case.passes.index[case.economics.objective]
+        return -np.inf if optimum.values is None else case.economics.sense * optimum.values[row]
+
+    best, rest = (other, one) if worth(other) > worth(one) else (one, other)
+    return replace(best, stats=best.stats.plus(rest.stats))
+
+
+def without_move_limits(case: Case) -> Case:
+    free = {name: each.model_copy(update={"max_move": None}) for name, each in case.economics.free.items()}
+    return case.changed("optimise", free=free)
+
+
+def with_test_move(case: Case, fit: Fit, optimum: Optimum, name: str, most: float) -> Optimum:
+    """The optimum with a step of a stuck decision added, if every limit holds whether it follows or not."""
+    freed = optimise(
+        case, replace(fit, fixed={n: why for n, why in fit.fixed.items() if n != name}), Memory()
+    )
+    if optimum.values is None or freed.values is None:
+        return optimum
+    x, row = optimum.values[: len(case.passes.inputs)].copy(), case.passes.index[name]
+    x[row] += (step := np.clip(freed.values[row] - x[row], -most, most))
+    try:
+        values = converge(case.passes, x).values
+    except ModelError:
+        return optimum
+    named = case.passes.named(values)
+    limits = [limit for limit in optimum.limits if limit.variable != name]
+    limits += [limit for limit in freed.limits if limit.variable == name]
+    if (
+        abs(step) < most / 4
+        or broken(limits, named, optimum.sizes, limit_tolerance(case))
+        or range_limits(case, fit, named)
+    ):
+        return optimum
+    return replace(optimum, limits=limits, values=values, tested=name)
+
+
+def _solve(case: Case, fit: Fit, limits: list[Limit], starts: list[Vector], warm: bool) -> Optimum:
+    """Optimise; where the plant is beyond a limit that one move cannot mend, step towards it."""
+    first = _within(case, limits, starts, warm)
+    beyond = [
+        x
+        for x in limits
+        if x.kind in ("bound", "limit") and x.rank is None and x.excess(fit.values[x.variable]) > 0
+    ]
+    if first.stop is None or not beyond:
+        return first
+    unmoved = out_of_reach(case, fit, beyond)
+    limits = [left_as_it_is(case, fit, x) if x in unmoved else x for x in limits]
+    beyond, spent = [x for x in beyond if x not in unmoved], first.stats
+    if unmoved:
+        first = _within(case, limits, starts[-1:], False)
+        spent = first.stats.plus(spent)
+    if first.stop is None or not beyond or not any(limit.kind == "move" for limit in limits):
+        return replace(first, stats=spent)
+    whole_way = _within(case, [limit for limit in limits if limit.kind != "move"], starts[-1:], False)
+    spent = whole_way.stats.plus(spent)
+    if whole_way.stop is not None and whole_way.stop.status == "infeasible":
+        return replace(whole_way, stats=spent)
+    step = _within(case, softened(case, fit, limits, beyond), starts[-1:], False)
+    if step.stop is not None:
+        return replace(first, stats=spent.plus(step.stats))
+    return replace(step, limits=as_steps(limits, step.limits, beyond), stats=step.stats.plus(spent))
+
+
+def _within(case: Case, limits: list[Limit], starts: list[Vector], warm: bool) -> Optimum:
+    """A limit that is left broken is posed as a hard one, where it is left."""
+    posed = [
+        replace(x, value=x.value + x.sign * x.relax, relax=0.0, step=False) if x.step else x for x in limits
+    ]
+    optimum = _posed(case, posed, starts, warm)
+    if optimum.stop is not None:
+        return optimum
+    return replace(
+        optimum, limits=[old if old.step else new for old, new in zip(limits, optimum.limits, strict=True)]
+    )
+
+
+def _posed(case: Case, limits: list[Limit], starts: list[Vector], warm: bool) -> Optimum:
     """Optimise; where the limits leave no room, give way on the soft ones, or say which conflict."""
 
     def infeasible(stats: SolveStats, marked: list[Limit]) -> Optimum:
-        return Optimum(stats, marked, stop=Stop("infeasible", spell_conflict(marked, case.model.units)))
+        return Optimum(stats, marked, stop=Stop("infeasible", spell_conflict(case, marked)))
 
     hard = [limit for limit in limits if limit.rank is None]
     if marked := crossing(hard, case.model.bounds):
@@ -124,7 +217,13 @@ def _solve(case: Case, limits: list[Limit], starts: list[Vector], warm: bool) ->
         if nearest.inputs is not None and not nearest.feasible:
             return infeasible(spent, nearest.limits)
         if nearest.inputs is not None:
-            limits = nearest.limits
+            there = dict(zip(case.passes.inputs, nearest.inputs.tolist(), strict=True))
+            limits = [  # a soft limit that is missed by a rounding error must not cross a hard one
+                replace(x, relax=x.relax + 2 * excess)
+                if x.rank and (excess := x.excess(there.get(x.variable, x.shifted))) > 0
+                else x
+                for x in nearest.limits
+            ]
             solved = solve_task(case, economic_task(case, limits), [nearest.inputs], retry=False)
             solved = replace(solved, stats=solved.stats.plus(spent))
     if not solved.success or solved.values is None:

@@ -49,7 +49,7 @@ def fit_limits(case: Case, readings: Readings) -> list[Limit]:
 
 def fit_goal(case: Case, readings: Readings) -> Squares:
     fitted = readings.fitted()
-    values, sigma = np.array([(meter.value, meter.sigma) for meter in fitted]).reshape(-1, 2).T
+    values, sigma = np.array([(meter.corrected, meter.sigma) for meter in fitted]).reshape(-1, 2).T
     whiten = np.diag(1 / sigma)
     if case.settings.reconcile.correlations:
         whiten = np.linalg.solve(np.linalg.cholesky(correlations(case, fitted)), whiten)
@@ -66,7 +66,7 @@ def fit_start(case: Case, readings: Readings, memory: Memory) -> Vector:
     """Free inputs where the last cycle predicts or left them, measured ones at their means, or defaults."""
     free = {*case.settings.reconcile.free, *case.model.tears}
     last = {name: value for name, value in memory.reconciled.items() if name in free}
-    start = last | readings.measured() | moved(last, memory.prediction, "reconciled", readings)
+    start = last | readings.measured(corrected=True) | moved(last, memory.prediction, "reconciled", readings)
     return np.array([start.get(name, default) for name, default in case.model.inputs.items()])
 
 
@@ -82,7 +82,7 @@ def solve_fit(case: Case, readings: Readings, task: Task, starts: Sequence[Vecto
     if values is not None:
         named = case.passes.named(values)
         missed = broken(fit_limits(case, readings), named, solved.sizes, limit_tolerance(case))
-        problems += spell_misses(missed, named, case.model.units)
+        problems += spell_misses(case, missed, named)
     if values is None or problems:
         return Fitted(task, solved.stats, failure=sentence(problems))
     return Fitted(task, solved.stats, values, solved.sizes)

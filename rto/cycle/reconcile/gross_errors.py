@@ -43,6 +43,11 @@ class Statistics:
         distinct = max(int((~np.tril(np.abs(rows @ rows.T) > TWINS, -1).any(axis=1)).sum()), 1)
         return float(-ndtri((1 - (1 - significance) ** (1 / distinct)) / 2))
 
+    def passed(self, significance: float) -> bool:
+        """Whether the global test and every meter's test pass."""
+        overall, worst = self.overall(significance), max(map(abs, self.z().values()), default=0)
+        return (overall is None or overall.passed) and worst <= self.z_limit(significance)
+
     def overall(self, significance: float) -> GlobalTest | None:
         """None where the data have no redundancy."""
         if not (freedom := len(self.whiten)):

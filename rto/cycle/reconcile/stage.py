@@ -1,68 +1,41 @@
 """Stage 4: reconcile the data and estimate the parameters (eqs. 4-6 and 17), leaving out bad meters."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from rto.case.load import Case
-from rto.cycle.optimise.limits import crossing, spell_conflict
+from rto.cycle.optimise.limits import crossing, read_limits, spell_conflict
+from rto.cycle.reconcile import misfit
+from rto.cycle.reconcile.disagreement import name_odd_meters
+from rto.cycle.reconcile.fit import Fit, parameters_of
 from rto.cycle.reconcile.fitting import Fitted, fit_goal, fit_limits, fit_start, fit_task, solve_fit
 from rto.cycle.reconcile.gross_errors import Statistics, statistics_of
 from rto.cycle.reconcile.uncertainty import Linearised, Response
 from rto.cycle.treat.readings import Readings
 from rto.errors import ModelError
-from rto.model.programme import Task
+from rto.model.programme import UNBOUNDED, Task
 from rto.records.cycle import GlobalTest, SolveStats, Stop, Suspect
 from rto.records.outcome import Memory
 
 HOLDING = 100.0  # an undecided direction is held as if measured to 1 % of its range
 
 
-@dataclass(frozen=True)
-class Fit:
-    """The converged model that best explains the window, and measured minus reconciled (eqs. 5, 6).
-
-    `doubted` are the variables whose meters were all dropped or set aside, each with the offsets that it
-    might truly have. A limit takes whichever of them is strictest.
-    """
-
-    stats: SolveStats
-    values: dict[str, float] = field(default_factory=dict)
-    measured: dict[str, float] = field(default_factory=dict)
-    offsets: dict[str, float] = field(default_factory=dict)
-    doubted: dict[str, tuple[float, float, float]] = field(default_factory=dict)
-    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
-    response: Response | None = None
-    suspects: list[Suspect] = field(default_factory=list)
-    z: dict[str, float] = field(default_factory=dict)
-    global_test: GlobalTest | None = None
-    unidentifiable: list[str] = field(default_factory=list)
-    at_bound: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    stop: Stop | None = None
-
-
-def parameters_of(case: Case) -> list[str]:
-    """The estimated inputs that no tag measures."""
-    other = {*case.model.tears, *(tag.table.variable for tag in case.tags.values())}
-    return [name for name in case.settings.reconcile.free if name not in other]
-
-
-def reconcile(case: Case, readings: Readings, memory: Memory) -> Fit:
+def reconcile(case: Case, readings: Readings, memory: Memory, tested: bool = True) -> Fit:
+    """Unless it is `tested`, every meter stays in the fit, however poor that is."""
     work = _Reconciliation(case, readings, memory)
     try:
         if marked := crossing(fit_limits(case, readings), case.model.bounds):
-            raise ModelError(spell_conflict(marked, case.model.units))
+            raise ModelError(spell_conflict(case, marked))
         work.solve(fit_task(case, readings))
-        if readings.statistical and case.settings.reconcile.gross_errors != "off":
-            work.set_bad_meters_aside()
+        if tested:
+            work.test()
         work.hold_what_is_undecided()
         work.filter_parameters()
         return work.result()
     except ModelError as error:
-        stop = Stop("not_reconciled", f"The data could not be reconciled: {str(error).rstrip('.')}.")
-        return Fit(work.stats, suspects=work.suspects, z=work.z, global_test=work.global_test, stop=stop)
+        return work.failure(f"The data could not be reconciled: {str(error).rstrip('.')}.")
 
 
 class _Reconciliation:
@@ -80,6 +53,8 @@ class _Reconciliation:
         self.z: dict[str, float] = {}
         self.global_test: GlobalTest | None = None
         self.warnings: list[str] = []
+        self.all_in: dict[str, float] = {}
+        self.pinned: dict[str, float] = {}
 
     def solve(self, task: Task, linearise: bool = True) -> None:
         self.fitted = solve_fit(self.case, self.readings, task, self.starts, bool(self.memory.reconciled))
@@ -94,10 +69,93 @@ class _Reconciliation:
         self.linear = Linearised(self.case, self.readings, self.fitted)
         self.response = self.linear.response(bounds_hold=False)
 
-    def set_bad_meters_aside(self) -> None:
-        """Serial elimination: the worst meter goes, the rest are fitted again, until all pass."""
+    def test(self) -> None:
+        """Judge the fit with every meter in. A poor one is put down to a bound first, and to meters last."""
+        self.all_in, self.pinned = self.case.passes.named(self.fitted.values), self._pinned()
+        if self.case.adapts and self.table.gross_errors == "off":  # mismatch is what adaptation learns from
+            return
+        if not self.readings.statistical:
+            self._test_weighted()
+            return
         tests, significance = statistics_of(self.linear.response(bounds_hold=True)), self.table.significance
-        self.z, self.global_test, known = tests.z(), tests.overall(significance), set(self.response.unknown)
+        if self.table.gross_errors == "off":
+            self._judge(tests, misfit.GROSS, "gross_errors is off")
+            return
+        self.z, self.global_test = tests.z(), tests.overall(significance)
+        if not tests.passed(significance):
+            self._blame_bounds()
+        self._set_bad_meters_aside(tests)
+
+    def _pinned(self) -> dict[str, float]:
+        response = self.response
+        free = set(response.free) - set(response.unknown)
+        return {name: end for name, end in self.linear.at_bounds().items() if name in free}
+
+    def _refit(self, case: Case, readings: Readings) -> Linearised | None:
+        """Another fit beside this one, to see what would explain it."""
+        fitted = solve_fit(case, readings, fit_task(case, readings), self.starts, False)
+        self.stats = self.stats.plus(fitted.stats)
+        return None if fitted.failure else Linearised(case, readings, fitted)
+
+    def _blame_bounds(self) -> None:
+        """Stop if every meter fits once the estimates may pass their bounds. A bound of zero stays."""
+        ends = {name: end for name, end in self.pinned.items() if end}
+        if not ends:
+            return
+        free = dict(self.table.free)
+        for limit in read_limits(free, "bound", self.readings):
+            if ends.get(limit.variable) == limit.value:
+                free[limit.variable] = free[limit.variable].model_copy(update={limit.side: None})
+        freed = self._refit(self.case.changed("reconcile", free=free), self.readings)
+        if freed is not None and misfit.fits(freed):
+            values = self.case.passes.named(freed.fitted.values)
+            if cause := misfit.spell_bounds(self.case, ends, values):
+                self._poor(cause)
+
+    def _poor(self, cause: str) -> None:
+        """A case that only reconciles moves nothing, so it gives its result with a warning."""
+        if self.case.settings.optimise:
+            raise ModelError(cause)
+        self.warnings.append(f"{cause[0].upper()}{cause[1:]}.")
+
+    def _judge(self, tests: Statistics, most: float, excuse: str) -> None:
+        """Warn of a failed global test, and stop if it fails by `most` sigmas per degree of freedom."""
+        off = self.table.gross_errors == "off"
+        left = tests.overall(misfit.UNLIKELY if off else self.table.significance)
+        if left is None or left.passed:
+            return
+        self.global_test = self.global_test or tests.overall(self.table.significance)
+        failure = f"global test fails ({left.statistic:.3g}, limit {left.limit:.3g})"
+        sure = tests.overall(misfit.UNLIKELY)
+        if sure and not sure.passed and left.statistic > most**2 * left.freedom:
+            self._blame_bounds()
+            self._poor(f"the fit is poor: the {failure}, and {excuse}; check the model and the sigmas")
+        else:
+            self.warnings.append(f"The {failure}, but {excuse}.")
+
+    def _test_weighted(self) -> None:
+        """Weights support no statistics, but a meter can still be further off than any healthy one is."""
+        if not (far := misfit.far_meters(self.readings, self.all_in)):
+            return
+        self._blame_bounds()
+        cures = []
+        if self.table.gross_errors != "off":
+            for meter in misfit.candidates(self.linear):
+                readings = self.readings.without([meter.tag.name])
+                if (without := self._refit(self.case, readings)) and misfit.fits(without):
+                    cures.append((meter, without))
+        if len(cures) != 1 or not misfit.proves(cures[0][1], self.linear):
+            self._poor(misfit.spell_far(far, [meter.tag.name for meter, _ in cures], self.all_in))
+            return
+        meter, without = cures[0]
+        bias = meter.corrected - without.fitted.values[self.case.passes.index[meter.variable]]
+        self.suspects.append(Suspect(meter.tag.name, bias / (meter.sigma or 1), bias / meter.tag.scale))
+        self.readings = without.readings
+        self.solve(without.fitted.task)
+
+    def _set_bad_meters_aside(self, tests: Statistics) -> None:
+        """Serial elimination: the worst meter goes, the rest are fitted again, until all pass."""
+        significance, known = self.table.significance, set(self.response.unknown)
         most = self.table.max_set_aside or max(3, len(self.readings.fitted()) // 4)
         robust = self.table.gross_errors == "robust"
         scores = self._robust_residuals() if robust else self.z
@@ -136,12 +194,18 @@ class _Reconciliation:
             cause = (
                 "disagree, the faulty one cannot be told" if self.suspects[-1].twins else "cannot be trusted"
             )
-            raise ModelError(f"{names} {cause}, and no other meter decides {', '.join(lost)}")
-        if not robust and (left := tests.overall(significance)) and not left.passed:
-            self.warnings.append(
-                f"The global test fails ({left.statistic:.3g}, limit {left.limit:.3g}), "
-                "but no single meter explains it."
+            raise ModelError(
+                f"{names} {cause}, and no other meter decides {', '.join(lost)}; or else the model is wrong"
             )
+        blamed = [suspect.tag for suspect in self.suspects if suspect.named_first]
+        if len(blamed) > 1:
+            cause = f"{', '.join(blamed)} all disagree with the model"
+            inputs = "".join(f", or {meter.tag.name}" for meter in misfit.trusted_inputs(self.linear)[:3])
+            if 2 * len(blamed) > len(self.z) and self.case.settings.optimise:
+                raise ModelError(f"{cause}, and those are most of the meters: suspect the model{inputs}")
+            self.warnings.append(f"{cause}. Several meters seldom fail at once: suspect the model{inputs}.")
+        if not robust:
+            self._judge(tests, 0, "no single meter explains it")
 
     def _bias(self, name: str, tests: Statistics) -> float:
         """The bias that best explains the residuals, in the tag's unit."""
@@ -152,12 +216,14 @@ class _Reconciliation:
         self.solve(replace(self.fitted.task, goal=replace(fit_goal(self.case, self.readings), robust=True)))
         values = self.case.passes.named(self.fitted.values)
         meters = [meter for meter in self.readings.fitted() if meter.tag.name in self.z]
-        return {meter.tag.name: (meter.value - values[meter.variable]) / meter.noise for meter in meters}
+        return {meter.tag.name: (meter.corrected - values[meter.variable]) / meter.noise for meter in meters}
 
     def hold_what_is_undecided(self) -> None:
         """Along the directions that the data do not see, keep the last estimate, or else the default."""
         if len(weak := self.response.weak):
-            last = dict(self.case.model.inputs) | self.readings.measured() | self.memory.parameters
+            last = (
+                dict(self.case.model.inputs) | self.readings.measured(corrected=True) | self.memory.parameters
+            )
             free, bounds = self.response.free, self.fitted.task.bounds
             centre = np.array([np.clip(last[name], *bounds.get(name, (-np.inf, np.inf))) for name in free])
             goal = fit_goal(self.case, self.readings).joined(
@@ -169,9 +235,17 @@ class _Reconciliation:
 
     def filter_parameters(self) -> None:
         """Move each parameter only part of the way to its estimate, and fit the other inputs to that."""
-        gain, task, last = self.table.parameter_filter, self.fitted.task, self.memory.parameters
+        gain, task, last = (
+            self.memory.gain(self.table.parameter_filter),
+            self.fitted.task,
+            self.memory.parameters,
+        )
         decided = self.case.settings.optimise.free if self.case.settings.optimise else {}
-        names = [name for name in parameters_of(self.case) if name in last and name not in decided]
+        names = [
+            name
+            for name in parameters_of(self.case)
+            if name in last and name not in (*decided, *self.memory.unseen)
+        ]
         if gain < 1 and names:
             for start in self.starts:
                 for name, i in zip(names, self.case.passes.locate(names), strict=True):
@@ -183,51 +257,62 @@ class _Reconciliation:
                 False,
             )
 
-    def result(self) -> Fit:
-        case, response, last = self.case, self.response, self.memory.offsets
-        values, measured = case.passes.named(self.fitted.values), self.readings.measured()
-        offsets = {name: value - values[name] for name, value in measured.items()}
-        doubted = {
-            name: (0.0, offsets.get(name, 0.0), last.get(name, 0.0)) for name in self.readings.doubted()
-        }
-        if (gain := self.table.offset_filter) < 1:
-            offsets |= {
-                n: last[n] + gain * (offsets[n] - last[n]) for n in offsets if n in last and n not in doubted
-            }
-        widths = ndtri((1 + self.table.confidence) / 2) * response.deviation(response.values)
-        intervals = {
-            name: (values[name] - width, values[name] + width)
-            for name, width in zip(case.passes.names, widths.tolist(), strict=True)
-            if width > 1e-12 * abs(values[name]) and name not in response.unknown
-        }
-        unknown = [name for name in response.free if name in response.unknown]
-        pinned = {
-            name: end
-            for name, end in self.linear.at_bounds().items()
-            if name in response.free and name not in unknown
-        }
-        warnings = [
-            self._suspect_warning(suspect) for suspect in self.suspects if suspect.named_first
-        ] + self.warnings
-        if unknown:
-            warnings.append(f"The data cannot decide {', '.join(unknown)}: held near the last value.")
-        for name, end in pinned.items():
-            bound = f"{end:g} {case.model.units.get(name, '')}".rstrip()
-            warnings.append(f"The estimate of {name} is at its bound, {bound}.")
+    def failure(self, reason: str) -> Fit:
+        """What there is to show: the fit with every meter in, if it came to that."""
         return Fit(
             self.stats,
-            values,
-            measured,
-            offsets,
-            doubted,
-            intervals,
-            response,
-            self.suspects,
-            self.z,
-            self.global_test,
-            unknown,
-            list(pinned),
-            warnings,
+            values=self.all_in,
+            readings=self.readings,
+            suspects=self.suspects,
+            z=self.z,
+            global_test=self.global_test,
+            at_bound=list(self.pinned),
+            stop=Stop("not_reconciled", reason),
+        )
+
+    def result(self) -> Fit:
+        case, response, values = self.case, self.response, self.case.passes.named(self.fitted.values)
+        readings = name_odd_meters(case, self.readings, values)
+        measured, last = readings.measured(), self.memory.offsets
+        last = last | {
+            name: (ratio - 1) * values[name] for name, ratio in self.memory.ratios.items() if name in values
+        }
+        offsets = {name: value - values[name] for name, value in measured.items()}
+        doubted = {name: (0.0, offsets.get(name, 0.0), last.get(name, 0.0)) for name in readings.doubted()}
+        if (gain := self.memory.gain(self.table.offset_filter)) < 1:
+            # A decision's target is a setpoint for its own meter, so a lagging offset would be a move.
+            names = offsets.keys() & last.keys() - {*doubted, *case.decisions, *self.memory.unseen}
+            offsets |= {name: last[name] + gain * (offsets[name] - last[name]) for name in names}
+        widths = ndtri((1 + self.table.confidence) / 2) * response.deviation(response.values)
+        intervals = {}
+        for name, width in zip(case.passes.names, widths.tolist(), strict=True):
+            if width > 1e-12 * abs(values[name]) and name not in response.unknown:
+                low, high = self.linear.fitted.task.bounds.get(name, UNBOUNDED)
+                intervals[name] = max(values[name] - width, low), min(values[name] + width, high)
+        unknown, pinned = [name for name in response.free if name in response.unknown], self._pinned()
+        warnings = [self._suspect_warning(suspect) for suspect in self.suspects if suspect.named_first]
+        warnings += self.warnings
+        if unknown:
+            warnings.append(f"The data cannot decide {', '.join(unknown)}: held near the last value.")
+        warnings += [
+            f"The estimate of {n} is at its bound, {case.spell(n, end)}." for n, end in pinned.items()
+        ]
+        return Fit(
+            self.stats,
+            values=values,
+            measured=measured,
+            offsets=offsets,
+            readings=readings,
+            doubted=doubted,
+            intervals=intervals,
+            response=response,
+            suspects=self.suspects,
+            z=self.z,
+            global_test=self.global_test,
+            all_in=self.all_in if self.suspects else {},
+            unidentifiable=unknown,
+            at_bound=list(pinned),
+            warnings=warnings,
         )
 
     def _suspect_warning(self, suspect: Suspect) -> str:

@@ -24,6 +24,7 @@ class Response:
         residuals: the change of the fit's weighted residuals, which are `misfit` at present.
         weak: rows w for which the data do not decide w @ (free inputs), scaled to their ranges.
         unknown: the variables that move along those directions.
+        spread: how far each value may move along them, within the ranges of the free inputs.
     """
 
     meters: list[Reading]
@@ -36,6 +37,7 @@ class Response:
     fixed: list[str]
     weak: Matrix
     unknown: list[str]
+    spread: Vector
 
     def deviation(self, rows: Matrix) -> Vector:
         """The standard deviation of each quantity whose response is a row of `rows`."""
@@ -102,16 +104,17 @@ class Linearised:
         drift = np.linalg.norm(self.by_free @ weak, axis=1)
         unknown = np.flatnonzero(drift > 0.02 * np.linalg.norm(self.by_free, axis=1))
         return Response(
-            self.meters,
-            self.covariance,
-            moves,
-            self.measured,
-            goal.whiten @ (self.picks - moves[goal.rows]),
-            -goal.residuals(values[goal.rows]),
-            self.free,
-            self.fixed,
-            weak.T / self.half,
-            [case.passes.names[i] for i in unknown],
+            meters=self.meters,
+            covariance=self.covariance,
+            values=moves,
+            measured=self.measured,
+            residuals=goal.whiten @ (self.picks - moves[goal.rows]),
+            misfit=-goal.residuals(values[goal.rows]),
+            free=self.free,
+            fixed=self.fixed,
+            weak=weak.T / self.half,
+            unknown=[case.passes.names[i] for i in unknown],
+            spread=2 * np.abs(self.by_free @ weak).sum(axis=1),
         )
 
     def at_bounds(self) -> dict[str, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rto.case.tags import Tag
 from rto.quantities.arrays import Vector
-from rto.records.cycle import SensorReport, Stop, TagState
+from rto.records.cycle import Newest, SensorReport, Stop, TagState
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,9 @@ class Reading:
         mean: None if the tag is unusable; its last good value if it is held. `problem` says why.
         moments: when each good sample was taken, from 0 at the window's start to 1 at its end.
         shares: each good sample's share of the mean.
-        aside: it failed the test for gross errors, and stays out of the fit.
+        aside: it is pegged, or other meters contradict it, and it stays out of the fit.
+        doubt: why it may no longer tell where the plant is, so that no limit is approached on it.
+        shift: how far the model says that a held or frozen reading should have moved, in the model's unit.
     """
 
     tag: Tag
@@ -32,12 +34,19 @@ class Reading:
     problem: str | None = None
     aside: bool = False
     sensor: SensorReport | None = None
+    doubt: str | None = None
+    shift: float = 0.0
 
     @property
     def state(self) -> TagState:
         if self.problem is None:
             return "good"
-        return "held" if self.mean is not None else "dropped" if self.tag.table.on_bad == "drop" else "bad"
+        return "held" if self.mean is not None else "dropped" if self.spare else "bad"
+
+    @property
+    def spare(self) -> bool:
+        """Whether the cycle can do without it."""
+        return self.tag.table.on_bad == "drop" or self.aside
 
     @property
     def variable(self) -> str:
@@ -47,7 +56,12 @@ class Reading:
     def value(self) -> float:
         """The mean in the model's unit."""
         assert self.mean is not None
-        return self.tag.to_model(self.mean)
+        return self.tag.to_model(self.mean) + self.shift
+
+    @property
+    def corrected(self) -> float:
+        """The same less the meter's known bias. The fit takes this; limits and targets go by the reading."""
+        return self.value - self.tag.scale * self.tag.table.bias
 
     @property
     def sigma(self) -> float | None:
@@ -67,8 +81,11 @@ class Reading:
         """The mean's standard uncertainty in the model's unit: the tag's `sigma`, or else from its
         scatter.
         """
-        if self.tag.table.sigma is not None:
-            return abs(self.tag.scale) * self.tag.table.sigma
+        return self.error if self.tag.table.sigma is None else abs(self.tag.scale) * self.tag.table.sigma
+
+    @cached_property
+    def error(self) -> float:
+        """The standard error of the mean from the samples' scatter alone, in the model's unit."""
         fresh = self.values[np.append(True, np.diff(self.values) != 0)] if len(self.values) else self.values
         if len(fresh) < 2:
             return 0.0
@@ -92,6 +109,8 @@ class Readings:
     warnings: list[str] = field(default_factory=list)
     stop: Stop | None = None
     sensors: dict[str, Any] = field(default_factory=dict)  # for `Memory.sensors`
+    prices: dict[str, Any] = field(default_factory=dict)  # for `Memory.prices`
+    newest: dict[str, Newest] = field(default_factory=dict)
 
     def meters(self) -> list[Reading]:
         """The readings that give a value for a variable."""
@@ -108,6 +127,22 @@ class Readings:
     def without(self, names: Collection[str]) -> "Readings":
         return replace(self, tags=self.tags | {name: replace(self.tags[name], aside=True) for name in names})
 
+    def amended(self, name: str, warning: str | None = None, **changes: Any) -> "Readings":
+        """The same with one reading changed, and what the operator is told of it."""
+        tags = self.tags | {name: replace(self.tags[name], **changes)}
+        return replace(self, tags=tags, warnings=self.warnings + ([f"{name} {warning}."] if warning else []))
+
+    def on(self, variable: str) -> list[Reading]:
+        """The meters of one variable."""
+        return self._by_variable.get(variable, [])
+
+    @cached_property
+    def _by_variable(self) -> dict[str, list[Reading]]:
+        groups: dict[str, list[Reading]] = {}
+        for meter in self.meters():
+            groups.setdefault(meter.variable, []).append(meter)
+        return groups
+
     def doubted(self) -> set[str]:
         """The variables whose every meter is dropped or set aside."""
         trusted = {meter.variable for meter in self.meters() if not meter.aside}
@@ -115,20 +150,18 @@ class Readings:
 
     def shares(self) -> dict[str, dict[str, float]]:
         """Each meter's share in its variable's measurement: by weight in the fit, or else equal."""
-        groups: dict[str, list[Reading]] = {}
-        for meter in self.meters():
-            groups.setdefault(meter.variable, []).append(meter)
         shares = {}
-        for variable, meters in groups.items():
+        for variable, meters in self._by_variable.items():
             weights = {meter.tag.name: meter.sigma**-2 for meter in meters if meter.sigma}
-            weights = weights or {
-                meter.tag.name: 1.0 for meter in [m for m in meters if not m.aside] or meters
-            }
+            live = [meter for meter in meters if not meter.aside]
+            live = [meter for meter in live if meter.state == "good"] or live or meters
+            weights = weights or {meter.tag.name: 1.0 for meter in live}
             shares[variable] = {name: weight / sum(weights.values()) for name, weight in weights.items()}
         return shares
 
-    def measured(self) -> dict[str, float]:
+    def measured(self, corrected: bool = False) -> dict[str, float]:
+        values = {m.tag.name: m.corrected if corrected else m.value for m in self.meters()}
         return {
-            variable: sum(share * self.tags[name].value for name, share in shares.items())
+            variable: sum(share * values[name] for name, share in shares.items())
             for variable, shares in self.shares().items()
         }

@@ -9,8 +9,10 @@ import numpy as np
 
 from rto.case.load import Case
 from rto.case.tags import Tag
+from rto.cycle.treat.newest import newest
 from rto.cycle.treat.readings import Reading, Readings
-from rto.cycle.treat.transmitters import frozen, spikes
+from rto.cycle.treat.running import not_running
+from rto.cycle.treat.transmitters import frozen, pegged, runs, spikes
 from rto.quantities.arrays import Vector
 from rto.quantities.times import to_numpy
 from rto.quantities.units import spell_duration
@@ -36,7 +38,7 @@ def treat(case: Case, window: Window, memory: Memory | None = None) -> Readings:
     rules = Rules(case.window, case.settings.source.min_good, case.settings.steady.spikes)
     tags = {name: read_signal(rules, tag, window) for name, tag in case.tags.items() if not tag.table.sensor}
     states, notes = _add_sensors(case, rules, window, memory or Memory(), tags) if case.sensors else ({}, [])
-    tags = {name: tags[name] for name in case.tags}
+    tags = {name: _judged(case, tags[name], tags, window) for name in case.tags}
     limits = {key: _by_policy(_latest(tag, window), window) for key, tag in case.limit_tags.items()}
     everything = [*tags.values(), *{r.tag.name: r for r in limits.values()}.values()]
     problems = [f"{r.tag.name} {r.problem}" for r in everything if r.state == "bad"]
@@ -45,11 +47,61 @@ def treat(case: Case, window: Window, memory: Memory | None = None) -> Readings:
         for r in everything
         if r.state in ("dropped", "held")
     ]
+    warnings += [f"{name} {r.doubt}." for name, r in tags.items() if r.doubt and r.state == "good"]
+    problems = problems or _hung(case, tags)
     if not case.offline and not any(r.state == "good" and r.tag.table.steady_std for r in tags.values()):
         problems = problems or ["No tag that shows whether the plant is steady is good"]
     values = {key: r.value for key, r in limits.items() if r.mean is not None}
     stop = Stop("bad_data", sentence(problems)) if problems else None
-    return Readings(tags, values, warnings + notes, stop, states)
+    seen = newest(case, window)
+    stop = not_running(case, tags, seen, values) or stop
+    return Readings(tags, values, warnings + notes, stop, states, newest=seen)
+
+
+def _judged(case: Case, reading: Reading, tags: dict[str, Reading], window: Window) -> Reading:
+    """The reading with its doubts; or, if it is bad and nothing rests on it, left out."""
+    tag, table = reading.tag, reading.tag.table
+    if reading.state == "bad" and "on_bad" not in table.model_fields_set and _spare(case, reading, tags):
+        return replace(reading, aside=True)
+    if reading.state == "held":
+        return replace(reading, doubt="is held")
+    if reading.mean is None or table.valid is None or table.sensor or table.latest or case.offline:
+        return reading
+    samples = window.samples[tag.column]
+    values = samples.values[samples.faults == Fault.NONE]
+    low, high = table.valid
+    if not low <= values[-1] <= high:
+        return replace(reading, doubt=f"is over range: it reads {values[-1]:g}, outside {low:g} to {high:g}")
+    is_input = table.variable in case.model.inputs and table.variable not in case.model.tears
+    ends = () if table.variable in case.decisions else (high,) if is_input and low == 0 else (low, high)
+    if not table.may_be_flat and (end := pegged(reading.values, ends, high - low)) is not None:
+        return replace(reading, doubt=f"is pegged at {end:g}, the end of its valid range", aside=not is_input)
+    return reading
+
+
+def _spare(case: Case, reading: Reading, tags: dict[str, Reading]) -> bool:
+    """Whether the tag only watches an output, which no fit, limit, test or controller needs it for."""
+    name, variable, table, settings = reading.tag.name, reading.variable, reading.tag.table, case.settings
+    if table.sigma or table.weight or table.steady_std or table.sensor or variable not in case.passes.outputs:
+        return False
+    if name in (*settings.publish.write, *settings.running) or settings.optimise is None:
+        return False
+    replaced = any(other.variable == variable and other.state == "good" for other in tags.values())
+    return replaced or not (case.adapts or variable in settings.limits)
+
+
+def _hung(case: Case, tags: dict[str, Reading]) -> list[str]:
+    """A collector that has hung repeats every value, which `max_age` alone would let pass."""
+    problems = []
+    for source in case.settings.all_sources():
+        own = [r for r in tags.values() if r.tag.table.source == source and r.state == "good"]
+        own = [r for r in own if not (r.tag.table.latest or r.tag.table.sensor)]
+        lively = [r.tag.table for r in own if r.tag.table.steady_std and not r.tag.table.may_be_flat]
+        enough = sum(not table.frozen_after for table in lively) >= (1 if source is None else 2)
+        if enough and len(own) > 1 and all(r.values.min() == r.values.max() for r in own):
+            name = "the source" if source is None else f'the source "{source}"'
+            problems.append(f"Every tag of {name} is frozen for the whole window; check its collector")
+    return problems
 
 
 def _add_sensors(
@@ -84,20 +136,32 @@ def _causes(tag: Tag, samples: Samples) -> np.ndarray:
 
 
 def read_signal(rules: Rules, tag: Tag, window: Window) -> Reading:
-    if tag.table.latest:
-        return _by_policy(_latest(tag, window), window)
     samples = window.samples[tag.column]
     moments = (samples.times - to_numpy(window.start)) / np.timedelta64(rules.window)
     causes = _causes(tag, samples)
-    if tag.table.max_age is None:
+    if tag.table.latest:
+        reading = _latest(tag, window)
+    elif tag.table.max_age is None:
         keep = moments > 0
         reading = _sampled(rules, tag, moments[keep], samples.values[keep], causes[keep])
     else:
         keep = causes != "empty"
         reading = _held(rules, tag, moments[keep], samples.values[keep], causes[keep])
+    if reading.problem is None and tag.table.frozen_after is not None:
+        reading = replace(reading, problem=_unchanged(tag, window))
     if reading.problem is None and tag.table.weight is not None and reading.mean == 0:
         reading = replace(reading, problem="reads zero, which its weight (eq. 17) divides by: use sigma")
     return _by_policy(reading, window)
+
+
+def _unchanged(tag: Tag, window: Window) -> str | None:
+    span = tag.table.frozen_after or timedelta(0)
+    samples = window.samples[tag.column]
+    good = samples[_causes(tag, samples) == ""]
+    began = good.times[len(good) - runs(good.values)[-1]]
+    if began > to_numpy(window.end - span):
+        return None
+    return f"is frozen at {good.values[-1]:g}: it has not changed for {spell_duration(span)}"
 
 
 def _by_policy(reading: Reading, window: Window) -> Reading:
@@ -170,7 +234,7 @@ def _sampled(rules: Rules, tag: Tag, moments: Vector, values: Vector, causes: np
             f"has too few samples to test for steady state: {counts} in the window's thirds, "
             "where each needs 2"
         )
-    elif not tag.table.may_be_flat and (flat := frozen(reading.values)):
+    elif not (tag.table.may_be_flat or tag.table.frozen_after) and (flat := frozen(reading.values)):
         problem = f"{flat} (set may_be_flat = true if it is a setpoint)"
     else:
         problem = None

@@ -1,4 +1,6 @@
-"""Two faults of a transmitter that show in its own samples: spikes and freezing."""
+"""Faults of a transmitter that show in its own samples: spikes, freezing and saturation."""
+
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,3 +64,16 @@ def frozen(values: Vector) -> str | None:
         return None
     level = values[lengths[: lengths.argmax()].sum()]
     return f"is frozen at {level:g} for {longest} of its {len(values)} samples"
+
+
+def pegged(values: Vector, ends: Iterable[float], span: float) -> float | None:
+    """The end of its range at which a signal rests now, or has rested for a third of its samples.
+
+    >>> pegged(np.array([1.2, 1.4, 1.5, 1.5]), (0, 1.5), 1.5)
+    1.5
+    """
+    for end in ends:
+        there = np.abs(values - end) <= 1e-4 * min(span, abs(end))
+        if there[-2:].all() or (there.sum() > 1 and there.mean() >= 1 / 3):
+            return end
+    return None

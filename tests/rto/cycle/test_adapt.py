@@ -132,7 +132,8 @@ def test_the_trust_region_gives_way_to_a_limit_but_max_move_does_not(loop, on_me
         and cycle.adaptation.trust_radius > 0.5
     )
     capped = loop(edits={'"FI-101.HI" }': '"FI-101.HI", max_move = 4 }'})
-    assert on_means(capped, means(18, 14.4)).cycle.status == "infeasible"
+    step = on_means(capped, means(18, 14.4)).cycle
+    assert step.targets["feed"] == pytest.approx(14, abs=0.01) and "a step towards" in step.reason
 
 
 def test_a_jump_is_followed_at_once_and_halves_the_trust_radius(hill, climb):

@@ -82,7 +82,8 @@ def test_two_meters_on_one_variable_keep_their_own_offsets(write_case, history_f
     history_frame["FI-103"] = history_frame["FI-102"] + 0.1
     cycle = rto.run_cycle(write_case(extra='[tags.FI-103]\nvariable = "product"\nsigma = 0.2'))
     assert cycle.measured["product"] == pytest.approx(8.02)
-    assert [cycle.tags[tag].target for tag in ("FI-102", "FI-103")] == pytest.approx([8.98, 9.08], rel=1e-6)
+    # The one that reads higher meets the limit of 9.
+    assert [cycle.tags[tag].target for tag in ("FI-102", "FI-103")] == pytest.approx([8.9, 9.0], rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -91,14 +92,18 @@ def test_two_meters_on_one_variable_keep_their_own_offsets(write_case, history_f
         (
             {"max = 9": "max = 3"},
             "infeasible",
-            "feed >= 5, product <= 3 conflict. The least relaxation is 1 kg/s on product <= 3",
+            "feed >= 18 t/h, product <= 3 kg/s conflict. The least relaxation is 1 kg/s on product <= 3",
         ),
         (
             {"min = 5,": "min = 25,"},
             "infeasible",
-            r"feed >= 25 and feed <= 20 \(FI-101.HI\) cannot both hold",
+            r"feed >= 90 t/h and feed <= 72 t/h \(FI-101.HI\) cannot both hold",
         ),
-        ({"min = 5,": "min = 12, max_move = 1,"}, "infeasible", "max_move"),
+        (
+            {"min = 5,": "min = 12, max_move = 1,"},
+            "infeasible",
+            "feed >= 43.2 t/h, product <= 9 kg/s conflict",
+        ),
         (
             {"[limits]\nproduct = { max = 9": "[constraints]\nproduct = { min = 50"},
             "not_reconciled",
@@ -114,7 +119,9 @@ def test_a_cycle_without_a_result_says_why(write_case, edits, status, reason):
     assert re.search(reason, cycle.reason), cycle.reason
 
 
-@pytest.mark.parametrize(("feed", "reason"), [(11.26, "product <= 9 is missed"), (6.0, "worse than present")])
+@pytest.mark.parametrize(
+    ("feed", "reason"), [(11.26, "product <= 9 kg/s is missed"), (6.0, "worse than present")]
+)
 def test_validation_does_not_take_the_solvers_word(write_case, monkeypatch, feed, reason):
     def misled(*arguments):
         optimum = optimise(*arguments)

@@ -32,7 +32,8 @@ class Controller:
 def published(folder, controller, live=True, end=END):
     case = rto.load_case(folder)
     with CaseSource(case) as source, Store(case) as store:
-        source.parts[None].live = live
+        file = source.parts[None]
+        file.live, file.read_present = live, file.read
         cycle = publish(
             case, compute_window(case, acquire(case, source, end), store.memory()), store, source, controller
         )
