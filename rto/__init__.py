@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rto.errors import CaseError, DataError, ModelError, RtoError, StoreError, suggest
+from rto.errors import CaseError, DataError, ModelError, RtoError, StoreError, missing_extra, suggest
 from rto.model.contract import Model
 
 if TYPE_CHECKING:
@@ -49,7 +49,17 @@ _LAZY = {
     "draft_case": "analysis.draft.run",
 }
 
-__all__ = ["CaseError", "DataError", "Model", "ModelError", "RtoError", "StoreError", "suggest", *_LAZY]
+__all__ = [
+    "CaseError",
+    "DataError",
+    "Model",
+    "ModelError",
+    "RtoError",
+    "StoreError",
+    "missing_extra",
+    "suggest",
+    *_LAZY,
+]
 
 
 def __getattr__(name: str) -> Any:

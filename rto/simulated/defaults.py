@@ -52,6 +52,11 @@ def _guess(case: Case, tag: Tag) -> float:
                 usual = float(case.passes.default_values[case.passes.index[variable]])
                 room = (abs(usual) or 1.0) * (0.25 if tag.name == ends.max else -0.25)
                 return case.limit_tags[tag.name, variable].to_raw(usual + room)
+    if condition := case.settings.running.get(tag.name):
+        edges = [end for end in (condition.min, condition.max) if end is not None]
+        return sum(edges) / 2 if len(edges) == 2 else edges[0] + (1 if condition.max is None else -1)
+    if case.settings.optimise and any(each.in_service == tag.name for each in case.economics.free.values()):
+        return 1.0
     return sum(tag.table.valid or (0.0, 0.0)) / 2
 
 

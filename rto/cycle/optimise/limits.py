@@ -18,16 +18,18 @@ def read_limits(
     table: Mapping[str, Range],
     kind: Literal["limit", "bound", "constraint"],
     readings: Readings,
+    offsets: Mapping[str, float] | None = None,
 ) -> list[Limit]:
-    """One table's limits, not yet shifted."""
+    """One table's limits; with `offsets`, shifted as in eqs. 7e and 7f."""
     limits = []
     for variable, bounds in table.items():
+        offset = (offsets or {}).get(variable, 0.0)
         for side, bound in zip(SIDES, (bounds.min, bounds.max), strict=True):
             tag = bound if isinstance(bound, str) else None
             value = readings.limits[bound, variable] if isinstance(bound, str) else bound
             if value is not None and isfinite(value):
                 limits.append(
-                    Limit(variable, side, kind, value, 0.0, tag, rank=getattr(bounds, "rank", None))
+                    Limit(variable, side, kind, value, offset, tag, rank=getattr(bounds, "rank", None))
                 )
     return limits
 

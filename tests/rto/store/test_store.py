@@ -39,7 +39,7 @@ def test_a_failed_cycle_is_stored_and_changes_neither_targets_nor_warm_start(wri
         before = store.targets(), store.memory()
     assert before[1].reconciled["k"] == pytest.approx(0.8, rel=1e-5)
     history_frame["FI-102"] -= 1
-    rto.run_cycle(write_case(extra="[solver]\nmax_iterations = 1"))
+    rto.run_cycle(write_case({"[limits]": "[solver]\nmax_iterations = 1\n[limits]"}))
     with Store(rto.load_case(folder)) as store:
         assert (store.targets(), store.memory()) == before
     assert [(cycle.id, cycle.status) for cycle in rto.history(folder)] == [
