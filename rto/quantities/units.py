@@ -11,7 +11,7 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from rto.cache import remembered
@@ -154,6 +154,7 @@ class _Unit:
     basis: str | None = None
 
 
+@lru_cache(maxsize=1024)
 def mend_unit(spelling: str) -> str:
     """A unit with the signs that a code page has garbled put right.
 

@@ -75,6 +75,7 @@ _FORMS = (
 )
 ZEROED = str.maketrans("123456789\n\u00a0\u202f", "000000000   ")
 FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
+_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 NULLS = ("", "NaN", "nan", "NAN", "NULL", "null", "Null", "None")
 TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
 _OPPOSITES = (
@@ -121,7 +122,7 @@ STATUS = re.compile(
     re.I,
 )
 _UNIT_WORD = (
-    r"(?:â?[°ºø˚�] ?[cfk]?|o[cf]|deg(?:rees?)? ?\.?[cfkt]?|[cfk]|celsius|fahrenheit|kelvin|"
+    r"(?:â?[°ºø˚�] ?[cfk]?|o[cf]|deg(?:rees?)? ?\.?[cfkt]?|[cfk]|℃|℉|celsius|fahrenheit|kelvin|"
     r"(?:m?bar|psi|[kmh]?pa|(?:mm|in|m)[ .]{0,2}(?:hg|h2o|w\.?[cgs]\.?|ca))[ _]?\(?(?:[agd]|abs|diff)?\)?|"
     r"atm|torr|(?:mol|vol|wt|mass)? ?%.{0,8}|pct|percent|pp[mb][vw]?|[kmg]?wh?|[kmg]?j|"
     r"[kmg]?cal|(?:k|mm)?btu|tr|[km]?va(?:rh?|h)?|volts?|amps?|watts?|newtons?|[kmg]?ohms?|ω|"
@@ -225,9 +226,11 @@ def split_unit(title: str) -> tuple[str, str]:
     >>> split_unit("FIC-104 [sl/min]"), split_unit("Load (North)"), split_unit("Zone[3]")
     (('FIC-104', 'sl/min'), ('Load (North)', ''), ('Zone[3]', ''))
     """
-    found = re.fullmatch(r"(.+?) ?(?:\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\))", title[:300])
+    found = re.fullmatch(
+        r"(.+?) ?(?:\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\))", title[:300].translate(_BRACKETS)
+    )
     unit = (found[2] or found[3]).strip() if found else ""
-    return (found[1], mend_unit(unit)) if found and UNIT.fullmatch(unit) else (title, "")
+    return (title[: found.end(1)], mend_unit(unit)) if found and UNIT.fullmatch(unit) else (title, "")
 
 
 def is_time_title(title: str) -> bool:

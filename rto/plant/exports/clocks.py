@@ -3,11 +3,13 @@
 import re
 from dataclasses import dataclass, field
 
-from rto.plant.exports.cells import MONTHS, ZEROED, Kind, is_time_title, key, time_fields, words
+import numpy as np
+
+from rto.plant.exports.cells import FULL_WIDTH, MONTHS, ZEROED, Kind, is_time_title, key, time_fields, words
 from rto.plant.exports.columns import Columns
 from rto.plant.exports.daytime import MIDNIGHT, NO_DAY, SECONDS_IN, unmistakable
 from rto.plant.exports.options import ExportOptions
-from rto.plant.exports.times import numeric_format
+from rto.plant.exports.times import floats, numeric_format
 
 Clock = tuple[int, ...]
 
@@ -121,12 +123,9 @@ def _plays(columns: Columns, column: int, part: str) -> bool:
     cells = [cell.lower() for cell in columns.cells[column]]
     if part == "month":
         cells = [str(MONTHS.get(cell[:4]) or MONTHS.get(cell[:3], cell)) for cell in cells]
-    numbers = [
-        re.fullmatch(r"([0-9]{1,4})(?:[.,]0+)?" + r"|([0-9]{1,2})[.,]\d+" * (part == "second"), cell)
-        for cell in cells
-    ]
-    fitting = sum(low <= int(found[1] or found[2]) <= high for found in numbers if found)
-    return fitting > 0.8 * len(cells) and columns.header.names[column] != "mS"
+    numbers = floats([cell.translate(FULL_WIDTH) for cell in cells])
+    fitting = (numbers >= low) & (numbers < high + 1) & ((np.floor(numbers) == numbers) | (part == "second"))
+    return 2 * int(fitting.sum()) > len(cells) and columns.header.names[column] != "mS"
 
 
 def _bare(columns: Columns, column: int) -> str:
@@ -135,7 +134,8 @@ def _bare(columns: Columns, column: int) -> str:
 
 def _split_date(columns: Columns) -> dict[int, str]:
     """The columns of a date that is written as year, month and day, or as year and day of the year."""
-    for wanted in (("year", "month", "day"), ("year", "yday")):
+    monthly = any(re.fullmatch(_PARTS["month"][0], _bare(columns, n)) for n in columns.all)
+    for wanted in (("year", "month", "day"), *[("year", "yday")] * (not monthly)):
         found = [next((n for n in columns.all if _plays(columns, n, part)), -1) for part in wanted]
         if min(found) >= 0:
             parts = dict(zip(found, wanted, strict=True))
@@ -152,8 +152,11 @@ def _extended(columns: Columns, clock: Clock, parts: dict[int, str]) -> Clock:
     """The clock with the columns that follow it and refine it, whose parts are added to `parts`."""
     last = clock[-1]
     finer = ["milli"]
-    if parts.get(last) == "time" and _plays(columns, last, "hour") and _plays(columns, last + 1, "minute"):
-        parts[last], finer = "hour", ["minute", "second", "milli"]
+    hourly = parts.get(last) == "time" and _plays(columns, last, "hour")
+    minutes = [last + 1, *(n for n in columns.all if hourly and columns.keys[n] == "minute")]
+    if minutes := [n for n in minutes if hourly and n not in parts and _plays(columns, n, "minute")]:
+        parts |= {last: "hour", minutes[0]: "minute"}
+        clock, finer = (*clock, minutes[0]), ["second", "milli"]
     elif parts.get(last) == "time" and _plays(columns, last + 1, "second"):
         finer = ["second", "milli"] if all(c.count(":") == 1 for c in columns.cells[last]) else []
     elif _is_day(columns.cells[last]) or parts.get(last, "time") != "time":

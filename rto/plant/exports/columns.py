@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from rto.errors import DataError, suggest
-from rto.plant.exports.cells import Kind, is_reading, key, kind, shown, split_unit
+from rto.plant.exports.cells import ZEROED, Kind, is_reading, key, kind, shown, split_unit
 from rto.plant.exports.header import Header
 from rto.plant.exports.options import ExportOptions
 
@@ -54,7 +54,9 @@ class Columns:
 
 
 def _prevailing(cells: list[str]) -> Kind:
-    counts = Counter(map(kind, cells))
+    counts: Counter[Kind] = Counter()
+    for shape, count in Counter("\0".join(cells).translate(ZEROED).split("\0")).items():
+        counts[kind(shape)] += count
     if counts[Kind.TIME] > counts[Kind.NUMBER] and 2 * counts[Kind.TIME] >= counts[Kind.TEXT]:
         return Kind.TIME
     if counts[Kind.NUMBER]:

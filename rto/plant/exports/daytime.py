@@ -65,6 +65,8 @@ def join(
     """`parts` has the cells of each part of the time, `form` is time_format and `title` the time of day's."""
     coded = {part: labels(cells.astype(object)) for part, cells in parts.items()}
 
+    given = list(coded.values())
+
     def spelt(part: str, spell: Callable[[str], str] = str) -> NDArray[Any]:
         codes, texts = coded[part]
         return np.array([spell(text) for text in texts], object)[codes]
@@ -85,7 +87,7 @@ def join(
         codes, texts = coded["time"]
         texts = [time[blank.end() :] if (blank := NO_DAY.match(time)) else time for time in texts]
         if not written:
-            dated = np.array([day[:1].isalnum() for day in text], bool)
+            dated = text != ""
             texts = _clock_times(texts, codes[dated], lines[dated], form, title, notes)
         elif "%H.%M" in str(form):  # a spreadsheet drops the zeros of 9.30 and 18.00
             texts = [f"{float(t):.2f}" if re.fullmatch(r"[0-9]{1,2}(\.[0-9])?", t) else t for t in texts]
@@ -99,7 +101,7 @@ def join(
         text = text + " " + spelt("half")
     if "zone" in parts and not written:
         text = text + " " + spelt("zone")
-    blank = np.logical_and.reduce([spelt(part) == "" for part in parts])
+    blank = np.logical_and.reduce([np.array([not t for t in texts])[codes] for codes, texts in given])
     return np.where(blank, "", text)
 
 
@@ -117,7 +119,12 @@ def _filled_down(dates: NDArray[Any], times: NDArray[Any], lines: Rows, notes: l
 
 
 def _whole(text: str) -> str:
-    return re.sub(r"[.,]0+$", "", text)
+    """A whole number in plain digits, however a spreadsheet has written it; any other text as it is."""
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return text
+    return f"{number:02.0f}" if number.is_integer() else text
 
 
 def _year(text: str) -> str:

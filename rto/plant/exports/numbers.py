@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rto.errors import DataError
 from rto.plant.exports.cells import FULL_WIDTH, NULLS, STATES, TRUTH, detach_unit, shown
-from rto.plant.exports.grid import Rows, as_text, labels
+from rto.plant.exports.grid import Mask, Rows, as_text, labels
 from rto.plant.exports.options import setting
 from rto.records.samples import Fault
 
@@ -44,6 +44,22 @@ def split(column: "pd.Series[Any]", decimal: str, first: int) -> Numbers:
     if column.dtype.kind in "fiu":
         return Numbers(column.to_numpy(np.float64), np.empty(0, np.intp), np.empty(0, object))
     cells = column.to_numpy(object)
+    if len(cells) > 1000 and pd.api.types.infer_dtype(cells) == "string" and _worded(cells[:200]):
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)  # each text is then judged once
+        values, unread = _plain(distinct, decimal)
+        values, unread = values[codes], unread[codes]
+    else:
+        values, unread = _plain(cells, decimal)
+    rows = np.flatnonzero(unread)
+    return Numbers(values, rows + first, cells[rows])
+
+
+def _worded(cells: NDArray[Any]) -> bool:
+    return 2 * sum(str(cell)[-1:].isdigit() for cell in cells) < len(cells)
+
+
+def _plain(cells: NDArray[Any], decimal: str) -> tuple[NDArray[np.float64], Mask]:
+    """The plain numbers, and which cells hold something else."""
     values = np.full(len(cells), np.nan)
     present = pd.notna(cells)
     written = present
@@ -55,8 +71,7 @@ def split(column: "pd.Series[Any]", decimal: str, first: int) -> Numbers:
     if decimal == ",":  # a point then fails to parse, and gets the closer look
         texts = np.array([text.replace(".", "_").replace(",", ".") for text in texts], object)
     values[written] = pd.to_numeric(texts, errors="coerce")
-    rows = np.flatnonzero(present & np.isnan(values))
-    return Numbers(values, rows + first, cells[rows])
+    return values, present & np.isnan(values)
 
 
 def join(parts: list[Numbers]) -> Numbers:

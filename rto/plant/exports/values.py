@@ -1,6 +1,7 @@
 """What a tag's values say together: their unit, states such as On and Off, and stand-ins such as -9999."""
 
 import numpy as np
+import pandas as pd
 
 from rto.errors import DataError
 from rto.plant.exports.body import Body
@@ -22,7 +23,9 @@ class Wording:
         cells = body.texts[column]
         read = ~np.isnan(self.values[cells.rows])
         codes, self.texts = labels(cells.texts[read])
-        self.units = [detach_unit(text)[1] for text in self.texts]
+        self.units, self.spellings = labels(
+            np.array([*(detach_unit(text)[1] for text in self.texts), ""], object)
+        )
         self.codes = np.full(len(self.values) if read.any() else 0, -1)
         self.codes[cells.rows[read]] = codes
 
@@ -32,19 +35,20 @@ class Wording:
             return unit
         rows = rows[~np.isnan(self.values[rows])]
         states, rows = rows[self.faults[rows] == BOOLEAN], rows[self.faults[rows] != BOOLEAN]
-        units = np.array([*self.units, ""], object)[self.codes[rows]]
-        marked, plain = rows[units != ""], rows[units == ""]
+        units = self.units[self.codes[rows]]
+        bare = units == self.units[-1]
+        marked, plain = rows[~bare], rows[bare]
         if len(marked) and not unit and self.values[plain].any():  # 1.2 K among plain numbers may be 1200
             what = f"bad, because {shown(self.texts[self.codes[marked[0]]])} has a unit that the other values"
             note(self.body.notes, self.body.lines[marked], f"{what} of {shown(tag)} lack")
             self._spoil(marked)
         elif len(marked):
-            unit = unit or self.units[self.codes[marked[0]]]
-            others = [own for own in dict.fromkeys(units) if own and not same_unit(own, unit)]
+            unit = unit or self.spellings[units[~bare][0]]
+            others = [n for n in pd.unique(units[~bare]) if not same_unit(self.spellings[n], unit)]
             if others:
                 raise DataError(
                     f"line {self.body.lines[rows[np.argmax(units == others[0])]]}: the unit of {shown(tag)} "
-                    f"changes from {shown(unit)} to {shown(others[0])}; export it in one unit"
+                    f"changes from {shown(unit)} to {shown(self.spellings[others[0]])}; export it in one unit"
                 )
         words = {self.texts[self.codes[row]]: self.values[row] for row in _firsts(states, self.codes)}
         if not {word.lower() for word in words} <= set(TRUTH):

@@ -171,6 +171,8 @@ def test_a_length_of_time_beside_a_date_is_a_tag(values, title):
     ("content", "options"),
     [
         ("#YY MM DD hh mm X\n24 03 14 20 05 1\n", {}),
+        ("X,Minute,Hour,Day,Month,Year\n1,5,20,14,3.0E+00,2024\n", {}),
+        ("Year,Month,Day,Hour,Minute,X\n2024,3,14,20,5,1\n2024,3,14,20,6,1\nTotal,,,,,2\n", {}),
         ("Year,DOY,HrMn,X\n2024,74,2005,1\n", {}),
         ("Day,Month,Year,Time,X\n14,Mar,2024,8:05 PM,1\n", {}),
         ("Date,Time,AM/PM,X\n3/14/2024 12:00:00 AM,8:05,PM,1\n", {}),

@@ -152,6 +152,7 @@ def test_damaged_files_are_read_or_refused(read, layouts):
         (["Off", "Off"], "X", [0, 0], None),
         (["Off", "Off"], "X (t/h)", ["TEXT", "TEXT"], "t/h"),
         (["5.5", "Off"], "X", [5.5, "TEXT"], None),
+        (["1", "2"], "X（℃）", [1, 2], "℃"),
         (["1", "2"], "X [sl/min]", [1, 2], "sl/min"),
         (["1", "2"], "X (kg/cmýg)", [1, 2], "kg/cm²g"),
     ],
