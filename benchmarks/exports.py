@@ -41,6 +41,15 @@ def write(path: Path, rows: int, untidy: bool) -> None:
             file.write(f"{stamp},{cells}\n")
 
 
+def write_long(path: Path, rows: int) -> None:
+    """A row for each sample of ten tags. pandas leaves its times as text, and its tags mixed."""
+    times = pd.date_range("2023-01-01", periods=rows, freq="min").strftime("%Y-%m-%d %H:%M:%S").tolist()
+    with path.open("w") as file:
+        file.write("tag,time,value,quality\n")
+        for tag in range(10):
+            file.writelines(f"FI-{100 + tag},{time},{row % 977 / 8},Good\n" for row, time in enumerate(times))
+
+
 def seconds(read: Callable[[Path], object], path: Path, repeats: int) -> float:
     """The least CPU time of several reads."""
     taken = []
@@ -72,6 +81,9 @@ def main() -> int:
                 f"{name:8} {theirs:8.2f} {ours:7.2f} {ours / theirs:12.2f} {ours / small:18.1f}", flush=True
             )
             met &= ours / theirs <= MOST_AGAINST_PANDAS and ours / small <= MOST_FOR_TEN_TIMES
+        write_long(whole, arguments.rows)
+        theirs, ours = (seconds(read, whole, arguments.repeats) for read in (pd.read_csv, read_export))
+        print(f"{'long':8} {theirs:8.2f} {ours:7.2f} {ours / theirs:12.2f}   (no limit)")
     return 0 if met else 1
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rto.errors import DataError
 from rto.plant.exports import numbers
-from rto.plant.exports.grid import Grid, Request, Rows
+from rto.plant.exports.grid import Cells, Grid, Request, Rows
 from rto.plant.exports.header import Header
 from rto.plant.exports.layout import Layout
 from rto.plant.exports.options import ExportOptions
@@ -23,7 +23,7 @@ class Body:
     values: dict[int, NDArray[np.float64]]
     faults: dict[int, NDArray[np.uint8]]
     texts: dict[int, numbers.Numbers]  # the value cells that are no plain numbers
-    cells: dict[int, NDArray[Any]]  # every column that has another role
+    cells: dict[int, Cells]  # every column that has another role
     zoned: set[int]  # typed time columns that carry a zone, now in UTC
     decimal: str
     notes: list[str]
@@ -56,7 +56,7 @@ def _gather(grid: Grid, request: Request, layout: Layout) -> Body:
     notes: list[str] = []
     lines, count, zoned = [], 0, set()
     parts: dict[int, list[numbers.Numbers]] = {column: [] for column in request.numeric}
-    cells: dict[int, list[NDArray[Any]]] = {column: [] for column in others}
+    cells: dict[int, list[pd.Series[Any]]] = {column: [] for column in others}
     for block in grid.blocks(request, notes):
         for column in request.numeric:
             parts[column].append(numbers.split(block[column], request.decimal, count))
@@ -65,11 +65,18 @@ def _gather(grid: Grid, request: Request, layout: Layout) -> Body:
             if isinstance(series.dtype, pd.DatetimeTZDtype):
                 series = series.dt.tz_convert(None)
                 zoned.add(column)
-            cells[column].append(series.to_numpy())
+            cells[column].append(series)
         lines.append(block.index.to_numpy())
         count += len(block)
     if not count:
         raise DataError(f"has no whole row of data ({'; '.join(notes)}); export it again")
     texts = {column: numbers.join(parts.pop(column)) for column in sorted(parts)}
-    joined = {column: np.concatenate(blocks) for column, blocks in cells.items()}
+    joined = {column: _joined(blocks) for column, blocks in cells.items()}
     return Body(np.concatenate(lines), {}, {}, texts, joined, zoned, request.decimal, notes)
+
+
+def _joined(blocks: "list[pd.Series[Any]]") -> Cells:
+    if all(isinstance(block.dtype, pd.StringDtype) for block in blocks):
+        # A Python object for each cell would double the time that a long table takes.
+        return (blocks[0] if len(blocks) == 1 else pd.concat(blocks, ignore_index=True)).array
+    return np.concatenate([block.to_numpy() for block in blocks])

@@ -63,7 +63,10 @@ def join(
     parts: dict[str, NDArray[Any]], lines: Rows, form: str | None, title: str, notes: list[str]
 ) -> NDArray[Any]:
     """`parts` has the cells of each part of the time, `form` is time_format and `title` the time of day's."""
-    coded = {part: labels(cells.astype(object)) for part, cells in parts.items()}
+    coded = {
+        part: labels(cells.astype(object) if cells.dtype.kind == "M" else cells)
+        for part, cells in parts.items()
+    }
 
     given = list(coded.values())
 

@@ -45,7 +45,7 @@ def open_text(path: Path, options: ExportOptions) -> Grid:
             lines.append(reader.line_num + 1)
     except csv.Error as error:
         raise DataError(f"line {lines[-1]} cannot be split into cells ({error}); check its quotes") from None
-    blocks = partial(_blocks, pieces, separator, lines)
+    blocks = partial(_blocks, pieces, separator, head, lines)
     return Grid("text", head, lines[:-1], blocks, separator, encoding)
 
 
@@ -102,7 +102,12 @@ def _with_tabs(lines: list[str], aligned: bool) -> Iterator[str]:
 
 
 def _blocks(
-    pieces: list[bytes], separator: str, lines: list[int], request: Request, notes: list[str]
+    pieces: list[bytes],
+    separator: str,
+    head: list[list[str]],
+    lines: list[int],
+    request: Request,
+    notes: list[str],
 ) -> Iterator[pd.DataFrame]:
     mark = separator.replace(" ", "\t")
     line = lines[request.start]
@@ -114,9 +119,19 @@ def _blocks(
         blocks[-1] = blocks[-1][: blocks[-1].rfind(b"\n") + 1]
         note(notes, [line + int(sum(counts))], "skipped, because the file ends in the middle of it")
     short: list[int] = []
+    free = (
+        frozenset(
+            n
+            for n, cell in enumerate(head[request.start][: request.width])
+            if kind(cell) in (Kind.TEXT, Kind.TIME)
+        )
+        - request.numeric
+    )
     for block, count in zip(blocks, map(int, counts), strict=True):
         if block:
-            frame = _parse(block, mark, request, range(line, line + count + (not block.endswith(b"\n"))))
+            frame = _parse(
+                block, mark, request, range(line, line + count + (not block.endswith(b"\n"))), free
+            )
             short += _short_lines(block, frame, mark, line)
             yield frame
         line += count
@@ -128,7 +143,8 @@ def _blocks(
     note(notes, short, f"fewer than {request.width} cells; the last columns are taken as blank")
 
 
-def _parse(block: bytes, mark: str, request: Request, lines: range) -> pd.DataFrame:
+def _parse(block: bytes, mark: str, request: Request, lines: range, free: frozenset[int]) -> pd.DataFrame:
+    """pandas is quickest with the `free` columns of text, whose type it is left to find."""
     width = request.width
     try:
         frame = pd.read_csv(
@@ -136,7 +152,7 @@ def _parse(block: bytes, mark: str, request: Request, lines: range) -> pd.DataFr
             sep=mark,
             header=0,
             names=range(width + 1),
-            dtype={column: object for column in range(width + 1) if column not in request.numeric},
+            dtype=dict.fromkeys(set(range(width + 1)) - request.numeric - free, object),
             decimal=request.decimal if request.decimal != mark else ".",
             na_values=list(NULLS),
             keep_default_na=False,
@@ -149,6 +165,8 @@ def _parse(block: bytes, mark: str, request: Request, lines: range) -> pd.DataFr
     plain = frame is not None and isinstance(frame.index, pd.RangeIndex) and frame[width].isna().all()
     if frame is None or not plain or len(frame) != len(lines):
         return _parse_slowly(block, mark, request, lines.start)
+    if any(pd.api.types.infer_dtype(frame[column]) != "string" for column in free):
+        return _parse(block, mark, request, lines, frozenset())  # or the tag 007 would be 7
     frame.index = pd.RangeIndex.from_range(lines)
     del frame[width]
     return frame

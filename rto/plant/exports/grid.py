@@ -12,6 +12,7 @@ HEAD_ROWS = 500  # the guesses about header and layout are made from this many r
 
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Cells = Any  # a column: a NumPy array, or pandas' own array of text
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def as_text(cell: Any) -> str:
     return str(cell).removesuffix(".0")
 
 
-def labels(column: NDArray[Any]) -> tuple[Rows, list[str]]:
+def labels(column: Cells) -> tuple[Rows, list[str]]:
     """The distinct texts of a column, trimmed, and each row's index into them."""
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     return codes, [cell.strip() if type(cell) is str else as_text(cell) for cell in distinct.tolist()]

@@ -118,7 +118,9 @@ def _stamps(
     written = [clock for clock in cells if clock not in stamps]
     if not written:
         return stamps, None
-    column = np.concatenate([cells[clock].astype(object) for clock in written])
+    column = cells[written[0]]
+    if len(written) > 1:
+        column = np.concatenate([cells[clock].astype(object) for clock in written])
     read = read_times(column, np.tile(body.lines, len(written)), options)
     body.notes.extend(read.notes)
     size = len(body.lines)

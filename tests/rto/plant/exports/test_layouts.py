@@ -146,6 +146,12 @@ def test_file_without_times_or_names(read, values):
     assert values("Flow\n13,75\n14,5\n") == {"Flow": [13.75, 14.5]}
 
 
+def test_a_tag_of_digits_far_down_keeps_its_zeros(values, monkeypatch):
+    monkeypatch.setattr("rto.plant.exports.pieces.PIECE", 100)
+    content = "tag,time,value\n" + f"F1,{A},1\n" * 5 + f"007,{A},2\n" * 20
+    assert values(content) == {"F1": [1], "007": [2]}
+
+
 def test_overrides(values):
     content = f"a,b,c,d,e\n{A},{B},7,1.5,9\n{B},{A},7,2.5,9\n"
     assert values(content, time_column="b", tag_column="c", value_column=4) == {"7": [2.5, 1.5]}
