@@ -69,8 +69,9 @@ def write_case(folder: Path, mode: str, plan: Plan) -> None:
     file, colon, name = case["model"]["path"].rpartition(":")
     if file.endswith(".py"):
         case["model"]["path"] = f"{HERE / file}{colon}{name}"
-    for table in ("sources", "publish", "store"):  # a simulation must never reach a real plant
+    for table in ("sources", "store"):  # a simulation must never reach a real plant
         case.pop(table, None)
+    case["publish"] = {key: value for key, value in case.get("publish", {}).items() if key == "valid_for"}
     case["source"] = {"url": "sqlite:///historian.db", "clock": "source", "window": case["source"]["window"]}
     (folder / "case.toml").write_text(tomlkit.dumps(case), "utf-8")
 
@@ -108,8 +109,8 @@ def operate(mode: str, seed: int, plan: Plan) -> Run:
 
 
 def follow(plant: Plant, targets: list, now: datetime) -> None:
-    """The control system ramps to each live target. Without one, the ramp under way is finished."""
-    plant.targets |= {t.variable: t.value for t in targets if t.role == "decision" and t.expires > now}
+    """The control system ramps to each live target. Without one, the setpoint stays where it is."""
+    plant.targets = {t.variable: t.value for t in targets if t.role == "decision" and t.expires > now}
 
 
 def _table(rows: dict[datetime, dict[str, float]]) -> pd.DataFrame:
