@@ -116,7 +116,7 @@ class Programme:
         lower, upper, centre, half = input_space(passes, task.bounds, method, x)
         self._lower, self._upper = lower[self.free], upper[self.free]
         self._centre, self._half = centre[self.free], half[self.free]
-        margin = 1e-4 * np.minimum(self._half, (self._upper - self._lower) / 2)
+        margin = (0 if warm else 1e-4) * np.minimum(self._half, (self._upper - self._lower) / 2)
         self._x = x.copy()
         start = (
             np.clip(x[self.free], self._lower + margin, self._upper - margin) - self._centre

@@ -10,6 +10,7 @@ import numpy as np
 
 from rto.errors import ModelError
 from rto.quantities.arrays import Indices
+from rto.solvers.corrector import correct
 from rto.solvers.optimality import optimality
 from rto.solvers.problem import Options, Pattern, Problem, Solution, entries
 
@@ -76,13 +77,16 @@ def explain(status: str) -> tuple[bool, str]:
 
 
 def solve(problem: Problem, options: Options) -> Solution:
-    multipliers = {}
+    multipliers, spent = {}, 0
     if problem.pattern is not None:
         options = replace(options, warm=False)  # guessing the multipliers is dense work
     if options.warm:
         guess = optimality(problem, problem.start, NEAR)
         if guess.violation > FAR:
             return Solution(problem.start, False, "started too far away for a warm start", 0)
+        if (corrected := correct(problem, options, guess)).success:
+            return corrected
+        problem, spent = replace(problem, start=corrected.z), corrected.iterations
         multipliers = {"lam_x0": guess.bounds, "lam_g0": guess.rows}
     key = len(problem.start), len(problem.row_lower), options
     with ONE_AT_A_TIME:
@@ -92,7 +96,7 @@ def solve(problem: Problem, options: Options) -> Solution:
             _IDLE[key] = engine
         if len(_IDLE) > _MOST_IDLE:
             del _IDLE[next(iter(_IDLE))]
-    return solution
+    return replace(solution, iterations=spent + solution.iterations)
 
 
 class _Engine:
