@@ -1,8 +1,11 @@
 """The gas plant's cycle beside its rivals, window by window in turn: `cycle.py [WINDOWS]`."""
 
+import os
 import resource
+import subprocess
 import sys
 from collections import Counter
+from pathlib import Path
 from statistics import mean, median
 
 from equation_oriented import Whole
@@ -19,7 +22,16 @@ def difference(cycle, reference):
     return max(abs(cycle.optimum[name] / reference.optimum[name] - 1) for name in reference.decisions)
 
 
+def warm_cycles(count):
+    """The warm cycle alone. A process chooses only once whether to use a compiler."""
+    windows, contender = steady_windows("ngpu", count + 1), Contender()
+    seconds = [contender.cycle(window).timings["total"] for window in windows]
+    print(f"the warm cycle with no compiler: {1e3 * median(seconds[1:]):.1f} ms")
+
+
 def main(count=100):
+    plain = [sys.executable, "-c", f"import cycle; cycle.warm_cycles({count})"]
+    subprocess.run(plain, cwd=Path(__file__).parent, env=os.environ | {"RTO_COMPILER": "none"}, check=True)
     windows = steady_windows("ngpu", count + 1)
     print(f"peak memory of a replay: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
     contenders = {

@@ -1,7 +1,7 @@
 """The rival's side of `recycle.py`, which runs it in difflow's own environment. It does not import rto.
 
-It reads the problem as one line of JSON. Then it answers each line, the drums' settings, with the seconds that the
-converged recycle and its gradient took, the value and the gradient.
+It reads the problem as one line of JSON. Then it answers each line, the drums' settings, with the
+seconds that the converged recycle and its gradient took, the value and the gradient.
 """
 
 import json

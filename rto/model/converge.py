@@ -11,7 +11,7 @@ from rto.quantities.arrays import Matrix, Vector
 
 MAX_PASSES = 600
 NEWTON_PASSES = 40
-RUNAWAY = 1e5  # times a tear's first size, where Newton's method is taken to be lost
+RUNAWAY = 1e3  # times a tear's first size, where Newton's method is taken to be lost
 GOOD_STEP = 0.02  # a step that leaves less of the gap shows that the Jacobian in use will do for the next
 
 
@@ -50,7 +50,8 @@ def converge(
 ) -> Converged:
     """Close the loops from the guesses in `x`. A loop that stays open is a ModelError, never a result.
 
-    Newton's method goes first if the model has derivatives, unless `exact` forbids their use.
+    Newton's method goes first if the model has derivatives, unless `exact` forbids their use. A caller
+    that can do without this point lowers `most_passes`; then tears that run away end the search at once.
     """
     if not len(passes.guessed):
         return Converged(passes.evaluate(x), np.zeros((0, 0)))
@@ -92,6 +93,10 @@ class _Search:
                     self.inverse = self._newton_inverse()
                 self._step()
                 last = residual
+        if self.most_passes < MAX_PASSES and not (np.abs(self.values[passes.guessed]) < reach).all():
+            raise self._failure(
+                "grows without bound", int(np.argmax(np.abs(self.values[passes.guessed]) / reach))
+            )
         self.values, self.inverse = before
 
     def _newton_inverse(self) -> Matrix:

@@ -53,6 +53,8 @@ def input_space(
     x = np.clip(x, lower, upper)
     size = np.maximum(np.abs(x), np.abs(passes.defaults))
     half = (upper - lower) / 2
+    # An input whose default is zero, and that has come to rest next to it, is not tiny by nature.
+    size[(passes.defaults == 0) & (size < 1e-3 * np.minimum(half, 1))] = 0
     # A bound such as 1e9 stands for "none", and says nothing about the variable's size.
     spanned = (half > 0) & np.where(size > 0, half <= 1000 * size, half <= 1e4)
     centre = np.where(spanned, lower, x) + np.where(spanned, half, 0)

@@ -35,6 +35,10 @@ def correct(problem: Problem, options: Options, guess: Optimality) -> Solution:
                 problem.curvature(z, 1.0, multipliers[:rows]),
             )
             found = _step(hessian, gradient, normals, lower - values, upper - values, multipliers)
+            if found is None:  # a limit that is merely near may have been taken for active
+                touched = np.minimum(values - lower, upper - values) <= LAST_STEP
+                again = np.where(touched, np.where(upper - values < values - lower, 1.0, -1.0), 0.0)
+                found = _step(hessian, gradient, normals, lower - values, upper - values, again)
             if found is None or (length := np.abs(found[0]).max()) > min(LONGEST_STEP, CONTRACTION * last):
                 break
             (step, multipliers), best = found, replace(best, z=z, iterations=iteration)

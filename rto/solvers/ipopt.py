@@ -56,7 +56,7 @@ def settings(options: Options) -> dict[str, Any]:
         "compl_inf_tol": max(options.feasibility / 10, options.optimality / 100),
         "acceptable_tol": max(options.optimality, min(100 * options.optimality, 1e-2)),
         "acceptable_constr_viol_tol": options.feasibility,
-        "acceptable_iter": 5,
+        "acceptable_iter": 5 if options.optimality >= 1e-6 else 15,  # sooner where the slopes are rough
         "max_iter": options.max_iterations,
         "max_wall_time": float(options.max_seconds),
         "nlp_scaling_method": "none",

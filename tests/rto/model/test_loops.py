@@ -118,3 +118,17 @@ def test_differences_are_central_inside_and_one_sided_at_a_bound(x, sides):
 def test_a_bad_model_is_refused_by_name(one_pass, keys, message):
     with pytest.raises(CaseError, match=message):
         rto.simulate(Model(one_pass, {"x": 1.0}, **keys))
+
+
+def test_wrong_derivatives_do_not_keep_a_loop_from_closing():
+    def jacobian(v, wrt):
+        return {"out": [0.999] * len(wrt)}
+
+    model = Model(lambda v: {"out": 4 + math.sin(v["p"]) / 2}, {"p": 1.0}, {"p": "out"}, jacobian=jacobian)
+    values = rto.simulate(model).values
+    assert values["p"] == pytest.approx(4 + math.sin(values["p"]) / 2, rel=1e-10)
+
+
+def test_newton_does_not_head_for_a_state_that_the_loop_runs_away_from():
+    model = Model(lambda v: {"out": 3 * v["p"] / (1 + v["p"])}, {"p": 0.1}, {"p": "out"}, traceable=True)
+    assert rto.simulate(model).values["p"] == pytest.approx(2)  # zero closes the loop too

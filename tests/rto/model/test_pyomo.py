@@ -166,3 +166,12 @@ def test_wrong_inputs_are_refused(m, inputs, message):
     m.constant, m.blank = pyo.Param(initialize=1), pyo.Var()
     with pytest.raises(rto.CaseError, match=message):
         rto.from_pyomo(m, inputs, [m.x])
+
+
+def test_a_trace_just_beyond_its_bound_is_a_solution(m):
+    m.trace = pyo.Var(initialize=9.7e-13)
+    m.trace.setlb(1e-12)
+    m.carried = pyo.Constraint(expr=m.trace == 4.85e-13 * m.x)
+    assert rto.simulate(rto.from_pyomo(m, [m.a], [m.trace])).values["trace"] == pytest.approx(
+        9.7e-13, abs=1e-20
+    )
