@@ -316,7 +316,7 @@ def test_local_times_taken_for_utc_stop_the_present_but_not_a_look_back(
     db, layout, write_case, history_frame
 ):
     now = datetime.now(UTC).replace(microsecond=0)
-    history_frame.index += now.replace(tzinfo=None) + timedelta(hours=3) - history_frame.index[-1]
+    history_frame.index += now.replace(tzinfo=None) + timedelta(minutes=30) - history_frame.index[-1]
     if layout == "long":
         rows = [(str(time), tag, value) for (time, tag), value in history_frame.stack().items()]
         db.fill("time timestamp, tag text, value real", [*rows, ("2199-12-31 00:00:00", "FI-101", 0)])
@@ -325,13 +325,13 @@ def test_local_times_taken_for_utc_stop_the_present_but_not_a_look_back(
         db.fill('time timestamp, "FI-101" real, "FI-102" real, "FI-101.HI" real', rows)
     case = write_case({'file = "history.csv"': f'url = "{db.url}"'})
     cycle = rto.run_cycle(case)
-    assert cycle.status == "bad_data" and "3 h ahead" in cycle.reason and "set timezone" in cycle.reason
+    assert cycle.status == "bad_data" and "30 min ahead" in cycle.reason and "set timezone" in cycle.reason
     assert any("timezone" in f.message for f in rto.check_case(case).findings if f.level == "error")
     if db.sqlite:
-        end = now + timedelta(hours=3)
+        end = now - timedelta(minutes=2)
         assert rto.run_cycle(case, at=end).ok
         assert [cycle.ok for cycle in rto.replay(case, end, end)] == [True]
-    assert rto.run_cycle(write_case({'file = "history.csv"': f'url = "{db.url}"\ntimezone = "+03:00"'})).ok
+    assert rto.run_cycle(write_case({'file = "history.csv"': f'url = "{db.url}"\ntimezone = "+00:30"'})).ok
 
 
 def test_only_the_cases_own_tags_count_as_ahead_and_forecasts_may_be_allowed(lite):
