@@ -83,7 +83,7 @@ class _Search:
     def try_newton(self, tolerance: float) -> None:
         """Close the loops, or else leave the search as it was: far away, substitution is the surer guide."""
         passes, before = self.passes, (self.values, self.inverse)
-        last = np.inf if self.inverse is not self.identity else 0.0
+        last = np.inf  # so the first step needs no Jacobian, and a loop of little gain never does
         reach = RUNAWAY * tear_scales(passes, self.values[passes.guessed], self.values[passes.computed])
         with suppress(ModelError):
             while self.count < NEWTON_PASSES and (np.abs(self.values[passes.guessed]) < reach).all():
