@@ -105,7 +105,7 @@ class _Search:
         # Where the loop amplifies, Newton's step heads for a state that the plant would run away from.
         if np.linalg.slogdet(self.identity - gain)[0] <= 0:
             return self.identity
-        return np.linalg.inv(self.identity - gain)
+        return np.asarray(np.linalg.inv(self.identity - gain), float)
 
     def run(self, tolerance: float) -> None:
         passes, stalled, best = self.passes, 0, np.inf
