@@ -19,6 +19,7 @@ _METHANE_APPARENT_DENSITY = 300.0  # kg/m3: the gas industry's convention for me
 _CRITICAL_TABLES = ("heos_constants.tsv", "Appendix to PSRK Revision 4.tsv")
 _PRESSURE_TABLE = "Table 2-8 Vapor Pressure of Inorganic and Organic Liquids.tsv"
 _LATENT_TABLE = "Table 2-150 Heats of Vaporization of Inorganic and Organic Liquids.tsv"
+_COUNTS = {"vapour_pressure": 7, "heat_of_vaporisation": 5, "liquid_density": 4, "liquid_heat_capacity": 7}
 _FORMATION_TABLES = ("ATcT 1.112 (g).tsv", "API TDB Albahri Hf (g).tsv")
 
 
@@ -36,6 +37,10 @@ class Component:
         formation_enthalpy: of the ideal gas at 25 degC, J/mol.
         vapour_pressure: for NRTL, (A, B, C, D, E, Tmin, Tmax) of ln(P/Pa) = A + B/T + C ln T + D T^E.
         heat_of_vaporisation: for NRTL, (Tc, A, B, C, D) of A (1 - t)^(B + C t + D t^2) J/mol, with t = T/Tc.
+        liquid_density: (A, B, C, D) of A / B^(1 + (1 - T/C)^D) mol/m3, for a pump under NRTL.
+        liquid_heat_capacity: (A, B, C, D, E, Tmin, Tmax) of A + B T + ... + E T^4 J/(mol K), for NRTL.
+        cas: the CAS number, by which published binary parameters are found.
+        formula: such as "CO2".
     """
 
     name: str
@@ -49,11 +54,15 @@ class Component:
     formation_enthalpy: float = 0.0
     vapour_pressure: tuple[float, ...] = ()
     heat_of_vaporisation: tuple[float, ...] = ()
+    liquid_density: tuple[float, ...] = ()
+    liquid_heat_capacity: tuple[float, ...] = ()
+    cas: str = ""
+    formula: str = ""
 
     def __post_init__(self) -> None:
-        for field in ("heat_capacity", "vapour_pressure", "heat_of_vaporisation"):
+        for field in ("heat_capacity", *_COUNTS):
             object.__setattr__(self, field, tuple(float(c) for c in getattr(self, field)))
-        for field, count in (("vapour_pressure", 7), ("heat_of_vaporisation", 5)):
+        for field, count in _COUNTS.items():
             if (given := getattr(self, field)) and not (len(given) == count and np.isfinite(given).all()):
                 raise CaseError(f'component "{self.name}": {field} is {given}; give {count} finite numbers')
         for field in ("molar_mass", "critical_temperature", "critical_pressure", "liquid_volume"):
@@ -61,6 +70,11 @@ class Component:
                 raise CaseError(f'component "{self.name}": {field} is {value}; give a positive SI value')
         if not self.heat_capacity or not np.isfinite([self.acentric_factor, *self.heat_capacity]).all():
             raise CaseError(f'component "{self.name}": give a finite acentric_factor and heat_capacity')
+
+    @property
+    def polar(self) -> bool:
+        """Whether it holds together as water, ammonia, methanol and glycol do, by its critical point."""
+        return self.critical_temperature > 400 and self.critical_pressure > 60e5
 
 
 @cache
@@ -101,7 +115,10 @@ def _constants(name: str) -> list[Any]:
     pressure = _row(_PRESSURE_TABLE, cas, "C1", "C2", "C3", "C4", "C5", "Tmin", "Tmax")
     latent = _row(_LATENT_TABLE, cas, "Tc", "C1", "C2", "C3", "C4")
     heat_capacity = _heat_capacity(name, cas)
-    return [molar_mass, tc, pc, omega, heat_capacity, volume, heating_value, formation, pressure, latent]
+    constants = [molar_mass, tc, pc, omega, heat_capacity, volume, heating_value, formation, pressure, latent]
+    liquid = _row("Perry_Table_2-153_DIPPR_100.tsv", cas, *"ABCDE", "Tmin", "Tmax")
+    liquid[:5] = [per_kmol / 1000 for per_kmol in liquid[:5]]
+    return [*constants, _liquid_density(cas), liquid, cas, found.formula]
 
 
 def _identify(name: str) -> Any:
@@ -143,16 +160,28 @@ def _heat_capacity(name: str, cas: str) -> tuple[float, ...]:
     raise _no_data(name, "ideal-gas heat capacity")
 
 
+def _liquid_density(cas: str) -> list[float]:
+    """Perry's coefficients. Water has none of this form, so they are fitted to IAPWS's saturated liquid."""
+    if cas != "7732-18-5":
+        return _row("Perry Parameters 105.tsv", cas, "C1", "C2", "C3", "C4")
+    from chemicals.iapws import iapws92_rhol_sat
+
+    grid = np.linspace(285, 500, 30)
+    densities = np.log([iapws92_rhol_sat(T) / 0.01801528 for T in grid])
+    slope, intercept = np.polyfit(1 + (1 - grid / 647.096) ** (2 / 7), densities, 1)
+    return [math.exp(intercept), math.exp(-slope), 647.096, 2 / 7]
+
+
 def _liquid_volume(cas: str, tc: float, pc: float, omega: float) -> float:
     """Saturated liquid at 15 degC or, for a gas that is supercritical there, at its normal boiling point."""
     from chemicals import EQ105, Rackett
 
     boiling = tc / (1 + math.log(pc / 101325) / (WILSON * (1 + omega)))
     temperature = STANDARD_TEMPERATURE if tc > STANDARD_TEMPERATURE else boiling
-    if row := _row("Perry Parameters 105.tsv", cas, "C1", "C2", "C3", "C4"):
-        return float(1 / EQ105(temperature, *row))
-    if cas == "7732-18-5":  # water is not in that table, and Rackett's equation is 15 % out for it
+    if cas == "7732-18-5":
         return 0.01801528 / 999.1
+    if row := _liquid_density(cas):
+        return float(1 / EQ105(temperature, *row))
     return float(Rackett(temperature, tc, pc, 0.29056 - 0.08775 * omega))
 
 

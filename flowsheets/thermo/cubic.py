@@ -9,15 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowsheets.stream import Array
+from flowsheets.thermo.chemsep import chemsep_kij
 from flowsheets.thermo.components import Component, R
 from flowsheets.thermo.package import Package, Phase, Value
 from rto import CaseError
+
+_REPELS = 0.2  # a kij from which a pair may not mix
 
 
 class Cubic(Package):
     """A cubic with Soave's temperature function, sqrt(a_i) = sqrt(ac_i) (1 + m_i (1 - sqrt(T/Tc_i))).
 
-    `kij` is a symmetric matrix, or a mapping such as {("methane", "ethane"): 0.003}; the default is zero.
+    `kij` is a symmetric matrix, or a mapping such as {("methane", "ethane"): 0.003}, or "chemsep" for
+    published values; the default is zero.
     The liquid is the smallest root and the vapour the largest. Where there is one root, both phases get it.
     """
 
@@ -32,7 +36,16 @@ class Cubic(Package):
         kij: Mapping[tuple[str, str], float] | ArrayLike | None = None,
     ) -> None:
         super().__init__(components)
+        if isinstance(kij, str):
+            if kij.lower() != "chemsep":
+                raise CaseError(f'kij is "{kij}"; give "chemsep", a mapping by pairs of names, or a matrix')
+            kij = chemsep_kij(self.components)
         self.kij = self._interactions(kij)
+        stated = self._interactions(dict.fromkeys(kij, 0.5)) if isinstance(kij, Mapping) else self.kij
+        self.kij_given = stated != 0
+        # Of a pair that repel each other, the one with the higher critical pressure gathers apart.
+        repelled = (self.kij >= _REPELS) & (self.critical_pressures[:, None] >= self.critical_pressures)
+        self.immiscible = tuple(i for i, c in enumerate(self.components) if c.polar or repelled[i].any())
         tc, pc = self.critical_temperatures, self.critical_pressures
         m = np.polynomial.polynomial.polyval(self.acentric_factors, self._m_coefficients)
         root_ac = R * tc * np.sqrt(self._omega_a / pc)
@@ -40,6 +53,14 @@ class Cubic(Package):
         self._root_a_slope = ca.DM(root_ac * m / np.sqrt(tc))
         self._b = ca.DM(self._omega_b * R * tc / pc)
         self._kij = ca.sparsify(ca.DM(self.kij))
+
+    def may_separate(self, amounts: Array) -> bool:
+        """Polar components mix with each other. Where a cubic splits them, it is for want of a kij."""
+        if not super().may_separate(amounts):
+            return False
+        present = np.flatnonzero(amounts)
+        repel = bool(self.kij[present][:, present].max() >= _REPELS)
+        return repel or not all(self.components[i].polar for i in present)
 
     def _interactions(self, kij: Mapping[tuple[str, str], float] | ArrayLike | None) -> Array:
         size = len(self.names)

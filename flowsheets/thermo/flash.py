@@ -1,6 +1,7 @@
-"""Vapour-liquid flashes: warm-started, with exact derivatives."""
+"""Flashes: warm-started, with exact derivatives."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.optimize import brentq
 
 from flowsheets.stream import Array
 from flowsheets.thermo import split
+from flowsheets.thermo.multiphase import Multiphase
 from flowsheets.thermo.package import Package, Phase
 from flowsheets.thermo.split import (
     ENTHALPY,
@@ -21,6 +23,7 @@ from flowsheets.thermo.split import (
     TEMPERATURE,
     Point,
 )
+from flowsheets.thermo.stability import Phases, is_stable
 from flowsheets.thermo.steam import Steam
 from rto import CaseError, ModelError, suggest
 
@@ -46,6 +49,9 @@ NEGLIGIBLE = 1e-5  # a flow this far below zero, relative to the total, is a fin
 class Equilibrium:
     """A mixture at equilibrium: T (K), P (Pa), molar vapour fraction, liquid and vapour mole fractions x and
     y, and the whole mixture's enthalpy (J/mol) and entropy (J/(mol K)). In a single phase, x = y = the feed.
+
+    Where there are two liquids, x is of both together. `second_liquid` then holds the denser one's mole
+    fractions, and `second_liquid_fraction` its share of the whole mixture.
     """
 
     T: float
@@ -55,6 +61,16 @@ class Equilibrium:
     y: Array
     enthalpy: float
     entropy: float
+    second_liquid_fraction: float = 0.0
+    second_liquid: Array | None = None
+
+    def liquids(self) -> list[tuple[float, Array]]:
+        """Each liquid's share of the whole mixture and its mole fractions, the denser last."""
+        whole, share = 1 - self.vapour_fraction, self.second_liquid_fraction
+        if self.second_liquid is None or not share < whole:
+            return [(whole, self.x)]
+        first = (whole * self.x - share * self.second_liquid) / (whole - share)
+        return [(whole - share, first), (share, self.second_liquid)]
 
 
 class Flash:
@@ -74,19 +90,47 @@ class Flash:
         self._last: tuple[Point, Array] | None = None
         self._moves: Array | None = None  # minus the state's derivatives, as last found in this phase
         self._tabled: tuple[Array, Array] | None = None  # the steam tables' answer, with its derivatives
+        self._multiphase = Multiphase(self.package, self._fixed)
 
     def solve(self, flows: ArrayLike, first: float, second: float) -> Equilibrium:
         """The equilibrium of these flows or fractions, with the two values in the order of the letters."""
         flows, targets = np.array(flows, dtype=float), np.array([first, second], dtype=float)
         self._check(flows, targets)
-        z = flows / flows.sum()
         if isinstance(self.package, Steam):
             return self._from_tables(self.package, targets)
         with np.errstate(all="ignore"):
-            point = (
-                self._warm(z, targets, self._predicted(*self._last, flows, targets)) if self._last else None
-            )
-            point = point or self._cold(z, targets)
+            if self.package.may_separate(flows):
+                return self._with_liquids(flows, targets)
+            self._multiphase.last = None
+            return self._accepted(self._point(flows, targets), flows, targets)
+
+    def _point(self, flows: Array, targets: Array) -> Point | None:
+        """The solution with one liquid at most."""
+        z = flows / flows.sum()
+        point = self._warm(z, targets, self._predicted(*self._last, flows, targets)) if self._last else None
+        return point or self._cold(z, targets)
+
+    def _with_liquids(self, flows: Array, targets: Array) -> Equilibrium:
+        """The solution with one liquid if that is stable, and otherwise the one with two."""
+        z, values = flows / flows.sum(), self._multiphase.follow(flows, targets)
+        if values is None:
+            point = None
+            with suppress(ModelError):
+                point = self._point(flows, targets)
+            if point and is_stable(self.package, z, _phases(z, point)):
+                return self._accepted(point, flows, targets)
+            try:
+                values = self._multiphase.search(flows, targets, *(point.values[:2] if point else (300, 1e5)))
+            except (ModelError, np.linalg.LinAlgError) as error:
+                raise self._error(targets, str(error)) from None
+            if values is None:
+                raise self._error(targets, "no equilibrium was found, with one liquid or with two")
+        T, P, fraction, enthalpy, entropy = values[:PROPERTIES].tolist()
+        x, y, second = values[PROPERTIES:].reshape(3, -1)
+        share = max(float(second.sum()), 0.0)
+        return Equilibrium(T, P, fraction, x, y, enthalpy, entropy, share, second / share if share else None)
+
+    def _accepted(self, point: Point | None, flows: Array, targets: Array) -> Equilibrium:
         if point is None:
             hint = "; the mixture may be above its critical point" if "V" in self.spec else ""
             raise self._error(targets, f"no equilibrium was found{hint}")
@@ -103,6 +147,8 @@ class Flash:
             jacobian = np.zeros((PROPERTIES + 2, 3))
             jacobian[:PROPERTIES, 1:] = self._tabled[1]
             return jacobian
+        if self._multiphase.last is not None:
+            return self._multiphase.jacobian()[: -len(self.package.names)]
         if self._last is None:
             raise ModelError(f"{self.spec} flash: there is no solution to differentiate; call solve first")
         point, flows = self._last
@@ -113,6 +159,15 @@ class Flash:
             raise self._error(point.values[list(self._fixed)], "the solution has no derivatives")
         self._moves = moves
         return direct - by_state @ moves
+
+    def second_liquid_jacobian(self) -> Array:
+        """Likewise, of the denser of two liquids' moles in one mole of the mixture."""
+        size = len(self.package.names)
+        return (
+            np.zeros((size, size + 2))
+            if self._multiphase.last is None
+            else self._multiphase.jacobian()[-size:]
+        )
 
     def _from_tables(self, steam: Steam, targets: Array) -> Equilibrium:
         guess = None if self._tabled is None else self._tabled[0][TEMPERATURE]
@@ -245,6 +300,15 @@ class Flash:
                 break
             correction = ln_k - self.package.ln_k_estimate(*state[:2])
         return state
+
+
+def _phases(z: Array, point: Point) -> Phases:
+    T, P, fraction = point.values[:3]
+    if point.phase is not None:
+        return Phases(T, P, (point.phase,), np.ones(1), np.ones((1, len(z))))
+    k = np.exp(point.state[LN_K])
+    ratios = np.array([k, np.ones(len(z))]) / (1 - fraction + fraction * k)
+    return Phases(T, P, ("vapour", "liquid"), np.array([fraction, 1 - fraction]), ratios)
 
 
 def _isothermal(package: Package, z: Array, T: float, P: float) -> Point | None:

@@ -9,8 +9,10 @@ from typing import Literal
 
 import casadi as ca
 import numpy as np
+from scipy.optimize import brentq
 
 from flowsheets.stream import Array
+from flowsheets.thermo.chemsep import published
 from flowsheets.thermo.compiled import Compiled
 from flowsheets.thermo.components import Component, R
 from flowsheets.thermo.package import Package, Phase, Value
@@ -38,11 +40,21 @@ class NRTLPair:
             raise CaseError(f"NRTLPair: alpha is {self.alpha}; it must be from -1 to 1, and is often 0.3")
 
 
+def chemsep_pairs(components: Iterable[str | Component]) -> dict[tuple[str, str], NRTLPair]:
+    """The published parameters for each pair of these components that ChemSep has."""
+    return {
+        names: NRTLPair(b12=b12, b21=b21, alpha=alpha)
+        for names, (b12, b21, alpha) in published("NRTL", components)
+    }
+
+
 class NRTL(Package):
     """The liquid of Renon and Prausnitz (1968), with y P = gamma x Psat.
 
-    `pairs` gives every pair of components once, as an `NRTLPair` or as "ideal". The liquid's enthalpy is the
-    ideal gas's, less the heats of vaporisation, plus the excess enthalpy that follows from gamma.
+    `pairs` gives every pair of components once, as an `NRTLPair` or as "ideal"; or it is "chemsep", for
+    published ones. The liquid's enthalpy is the ideal gas's, less the heats of vaporisation, plus the excess
+    enthalpy that follows from gamma. With `tabulated_heat`, each heat of vaporisation counts only at the
+    normal boiling point, and the liquid's own heat capacity from there.
 
     >>> pair = NRTLPair(b12=-95.13, b21=398.95, alpha=0.3)
     >>> package = NRTL(["methanol", "water"], {("methanol", "water"): pair})
@@ -53,7 +65,9 @@ class NRTL(Package):
     def __init__(
         self,
         components: Iterable[str | Component],
-        pairs: Mapping[tuple[str, str], NRTLPair | Literal["ideal"]],
+        pairs: Mapping[tuple[str, str], NRTLPair | Literal["ideal"]] | Literal["chemsep"],
+        *,
+        tabulated_heat: bool = False,
     ) -> None:
         super().__init__(components)
         for c in self.components:
@@ -62,7 +76,12 @@ class NRTL(Package):
                     f'NRTL: "{c.name}" has no vapour_pressure or heat_of_vaporisation; '
                     "give both in a Component"
                 )
-        self._a, self._b, self._alpha = (ca.sparsify(ca.DM(m)) for m in self._matrices(pairs))
+            if tabulated_heat and not c.liquid_heat_capacity:
+                raise CaseError(f'NRTL: "{c.name}" has no liquid_heat_capacity; give it in a Component')
+        self.tabulated_heat = tabulated_heat
+        matrices = self._matrices(chemsep_pairs(self.components) if pairs == "chemsep" else pairs)
+        self._a, self._b, self._alpha = (ca.sparsify(ca.DM(m)) for m in matrices)
+        self.immiscible = _immiscible(*matrices)
         # A straight line in 1/T through each vapour pressure, around the usual boiling point.
         cool, warm = 0.55 * self.critical_temperatures, 0.75 * self.critical_temperatures
         low, high = (
@@ -74,7 +93,9 @@ class NRTL(Package):
     def _matrices(self, pairs: Mapping[tuple[str, str], NRTLPair | Literal["ideal"]]) -> Array:
         """a, b and alpha."""
         if not isinstance(pairs, Mapping):
-            raise CaseError('NRTL: pairs must be a mapping, such as {("methanol", "water"): NRTLPair(...)}')
+            raise CaseError(
+                'NRTL: pairs must be a mapping, such as {("methanol", "water"): NRTLPair(...)}, or "chemsep"'
+            )
         size, given = len(self.names), set()
         matrices = np.zeros((3, size, size))
         for names, pair in pairs.items():
@@ -118,9 +139,25 @@ class NRTL(Package):
             return 0 * x, 0 * T, R * T / P
         ln_gamma, excess = self._excess(T, x)
         ln_pressures = ca.vertcat(*(_ln_vapour_pressure(c, T) for c in self.components))
-        latent = ca.vertcat(*(_heat_of_vaporisation(c, T) for c in self.components))
+        heat = _tabulated_latent_heat if self.tabulated_heat else _heat_of_vaporisation
+        latent = ca.vertcat(*(heat(c, T) for c in self.components))
         volume = ca.dot(x, ca.DM(self.liquid_volumes))
         return ln_gamma + ln_pressures - ca.log(P), excess - ca.dot(x, latent), volume
+
+
+def _immiscible(a: Array, b: Array, alpha: Array) -> tuple[int, ...]:
+    """The components of each pair whose Gibbs energy of mixing is concave somewhere from 260 to 520 K."""
+    T, x = np.linspace(260, 520, 14)[:, None], np.linspace(0.005, 0.995, 199)
+    found: set[int] = set()
+    for i, j in combinations(range(len(a)), 2):
+        mixing = x * np.log(x) + (1 - x) * np.log(1 - x)
+        for (m, n), own in (((j, i), x), ((i, j), 1 - x)):
+            tau = a[m, n] + b[m, n] / T
+            g = np.exp(-alpha[m, n] * tau)
+            mixing = mixing + x * (1 - x) * tau * g / (own + (1 - own) * g)
+        if (np.diff(mixing, 2) < 0).any():
+            found |= {i, j}
+    return tuple(sorted(found))
 
 
 def _activities(package: NRTL, points: int) -> Compiled:
@@ -141,6 +178,20 @@ def _heat_of_vaporisation(component: Component, T: Value) -> Value:
     critical, a, b, c, d = component.heat_of_vaporisation
     t = _within(T / critical, 0.0, 1 - 1e-12)
     return ca.if_else(critical > T, a * (1 - t) ** (b + (c + d * t) * t), 0)
+
+
+def _tabulated_latent_heat(component: Component, T: Value) -> Value:
+    """The ideal gas's enthalpy less the liquid's, whose heat capacity is level beyond its table."""
+    *liquid, lowest, highest = component.liquid_heat_capacity
+    critical = component.critical_temperature
+    boiling = brentq(lambda t: float(_ln_vapour_pressure(component, t)) - math.log(101325), 1, 2 * critical)
+
+    def gap(t: Value) -> Value:
+        held = _within(t, lowest, highest)
+        gas = sum(c * t**k / k for k, c in enumerate(component.heat_capacity, start=1))
+        return gas - sum(c * held**k * (held / (k + 1) + t - held) for k, c in enumerate(liquid))
+
+    return float(_heat_of_vaporisation(component, boiling) - gap(boiling)) + gap(T)
 
 
 def _within(value: Value, low: float, high: float) -> Value:

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from flowsheets.stream import Array
-from flowsheets.thermo.components import WILSON, Component, R, component
+from flowsheets.thermo.components import STANDARD_TEMPERATURE, WILSON, Component, R, component
 from rto import CaseError, suggest
 
 Phase: TypeAlias = Literal["liquid", "vapour"]
@@ -26,8 +26,11 @@ class Package(ABC):
     Numbers give numbers, and CasADi SX symbols give expressions. Enthalpy and entropy are zero for each pure
     ideal gas at 25 degC and 1 atm, so a reactor must add the heats of formation.
 
-    A subclass gives `_departures`; flashes and columns need nothing else.
+    A subclass gives `_departures`; flashes and columns need nothing else. It lists in `immiscible` the
+    positions of the components that may form a liquid of their own; only then is a second liquid looked for.
     """
+
+    immiscible: tuple[int, ...] = ()
 
     def __init__(self, components: Iterable[str | Component]) -> None:
         if isinstance(components, str):
@@ -56,6 +59,10 @@ class Package(ABC):
             raise CaseError(f'component "{name}" is not in the property package{suggest(name, self.names)}')
         return self.names.index(name)
 
+    def may_separate(self, amounts: Array) -> bool:
+        """Whether these amounts hold something that can form a second liquid, and something else."""
+        return any(amounts[i] > 0 for i in self.immiscible) and int(np.count_nonzero(amounts)) > 1
+
     def weights(self, basis: str) -> Array:
         """What a mole of each component counts for on the basis "mole", "mass" or "volume"."""
         by_basis = {"mass": self.molar_masses, "volume": self.liquid_volumes}
@@ -81,6 +88,18 @@ class Package(ABC):
     def molar_volume(self, T: Value, P: Value, x: Value, phase: Phase) -> Value:
         """Molar volume at T and P, m3/mol."""
         return _plain(self._checked(T, P, x, phase)[2])
+
+    def tabulated_volume(self, T: Value, x: Value) -> Value:
+        """The pure liquids' volumes at T, added up, m3/mol. Without a table, Rackett's equation serves."""
+        volumes = []
+        for c in self.components:
+            if c.liquid_density:
+                a, b, critical, d = c.liquid_density
+            else:
+                b, critical, d = 0.29056 - 0.08775 * c.acentric_factor, c.critical_temperature, 2 / 7
+                a = b ** (1 + max(1 - STANDARD_TEMPERATURE / critical, 0.05) ** d) / c.liquid_volume
+            volumes.append(b ** (1 + ca.fmax(1 - T / critical, 0.05) ** d) / a)
+        return _plain(ca.dot(_column(x), ca.vertcat(*volumes)))
 
     def ln_k_estimate(self, T: Value, P: Value) -> Value:
         """Wilson's (1969) estimate, ln K = ln(Pc/P) + 5.373 (1 + w)(1 - Tc/T), for starting a solver.

@@ -124,6 +124,14 @@ def ln_k_values(package: Package, T: float, P: float, x: Array, y: Array) -> Arr
     return package.once(_fugacities, "liquid")(T, P, x)[0] - package.once(_fugacities, "vapour")(T, P, y)[0]
 
 
+def ln_phi(package: Package, T: float, P: float, amounts: Array, phase: Phase) -> Array:
+    return package.once(_fugacities, phase)(T, P, amounts)[0].copy()
+
+
+def molar_volume(package: Package, T: float, P: float, x: Array, phase: Phase) -> float:
+    return float(package.once(_fugacities, phase)(T, P, x)[1][0])
+
+
 def _solved_rows(size: int, fixed: Fixed) -> list[int]:
     """The rows of the equations that a specification sets."""
     return [*range(size + 1), size + 1 + fixed[0], size + 1 + fixed[1]]

@@ -2,23 +2,29 @@
 
 from flowsheets.units.base import Unit
 from flowsheets.units.calculator import Calculator, Stream
+from flowsheets.units.conversion import Conversion, ConversionReactor
 from flowsheets.units.curve import Curve
 from flowsheets.units.equilibrium import FlashDrum, Heater, Mixer, Valve
 from flowsheets.units.exchanger import Exchanger
 from flowsheets.units.feed import Circulation, Feed
 from flowsheets.units.implicit import Implicit
-from flowsheets.units.machines import Compressor, Expander, Pump
+from flowsheets.units.machines import CentrifugalCompressor, Compressor, Expander, Pump
+from flowsheets.units.multistream import MultiStreamExchanger
 from flowsheets.units.plain import Junction, Plain, Source
 from flowsheets.units.reactor import Reaction, Reactor
+from flowsheets.units.separator import ThreePhaseSeparator
 from flowsheets.units.splitters import ComponentSplitter, Splitter
 from flowsheets.units.steam import Boiler, Deaerator, Header, Letdown, Turbine
 
 __all__ = [
     "Boiler",
     "Calculator",
+    "CentrifugalCompressor",
     "Circulation",
     "ComponentSplitter",
     "Compressor",
+    "Conversion",
+    "ConversionReactor",
     "Curve",
     "Deaerator",
     "Exchanger",
@@ -31,6 +37,7 @@ __all__ = [
     "Junction",
     "Letdown",
     "Mixer",
+    "MultiStreamExchanger",
     "Plain",
     "Pump",
     "Reaction",
@@ -38,6 +45,7 @@ __all__ = [
     "Source",
     "Splitter",
     "Stream",
+    "ThreePhaseSeparator",
     "Turbine",
     "Unit",
     "Valve",

@@ -10,6 +10,7 @@ from flowsheets.thermo import Package
 from rto import CaseError, suggest
 
 NO_FLOW = 1e-9  # mol/s
+NO_DUTY = 1e-3  # W: more than the enthalpy that a stream with no flow can carry
 FLOW_UNITS = {"mole": "mol/s", "mass": "kg/s", "volume": "m3/s"}
 SHARE_UNITS = {"mole": "mol/mol", "mass": "kg/kg", "volume": "m3/m3"}
 

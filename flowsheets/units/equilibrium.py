@@ -9,10 +9,8 @@ import numpy as np
 from flowsheets.stream import ENTHALPY, FLOWS, PRESSURE, TEMPERATURE, Array, make_stream, stream_size
 from flowsheets.thermo import Equilibrium, Flash, Package
 from flowsheets.thermo.compiled import Compiled
-from flowsheets.units.base import NO_FLOW, Conserving, chosen
+from flowsheets.units.base import NO_DUTY, NO_FLOW, Conserving, chosen
 from rto import CaseError, ModelError
-
-_NO_DUTY = 1e-3  # W: more than the enthalpy that a stream with no flow can carry
 
 
 class StreamFlash:
@@ -151,7 +149,7 @@ class _Vessel(Conserving):
 
     def solve(self, x: Array) -> Array:
         stream = self._before @ x
-        if abs(duty := self._duty @ x) > _NO_DUTY and np.abs(stream[FLOWS]).sum() < NO_FLOW:
+        if abs(duty := self._duty @ x) > NO_DUTY and np.abs(stream[FLOWS]).sum() < NO_FLOW:
             raise ModelError(f"the duty is {duty:.6g} W but nothing flows; it must be zero")
         return self._after @ np.concatenate([x, self._flash.solve(stream)])
 
@@ -164,7 +162,7 @@ class _Vessel(Conserving):
 
 
 class FlashDrum(_Vessel):
-    """Separates vapour from liquid at `pressure`.
+    """Separates vapour from liquid at `pressure`. Two liquids leave together.
 
     `spec` is "PT" (with the setting `temperature`), "PH" (with `duty`), "bubble" or "dew". The result `duty`
     is the heat added.
@@ -200,6 +198,16 @@ class Valve(_Vessel):
 
     def __init__(self, package: Package) -> None:
         super().__init__(package, "adiabatic")
+
+    def solve(self, x: Array) -> Array:
+        self._x = x
+        return super().solve(x)
+
+    def warnings(self) -> list[str]:
+        inlet, pressure = self._x[:-1], self._x[-1]
+        if pressure <= 1.001 * inlet[PRESSURE] or np.abs(inlet[FLOWS]).sum() < NO_FLOW:
+            return []
+        return [f"it raises the pressure from {inlet[PRESSURE]:.6g} to {pressure:.6g} Pa; limit that"]
 
 
 class Mixer(_Vessel):

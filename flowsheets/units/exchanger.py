@@ -11,6 +11,7 @@ from flowsheets.thermo import Package
 from flowsheets.thermo.compiled import Compiled
 from flowsheets.units.base import NO_FLOW, Unit
 from flowsheets.units.equilibrium import StreamFlash
+from flowsheets.units.passage import Passage, division
 from rto import CaseError, ModelError, suggest
 
 _SPECS = ("UA", "approach")
@@ -20,9 +21,9 @@ _PINCH = 1e-5  # K: a surface that would bring the sides closer than this adds n
 class Exchanger(Unit):
     """Passes heat from `hot` to `cold`, with the setting `UA` (W/K) or `approach` (K) that `spec` names.
 
-    The duty is cut into equal `segments`, each with its own log-mean difference, so that boiling and
-    condensing count. The approach is the least difference at the segments' ends. With "UA", the duty is
-    negative if `hot` is the colder.
+    The exchanger is cut into zones at each side's bubble and dew points, and each zone into `segments` of
+    equal duty, each with its own log-mean difference. The approach is the least difference at the segments'
+    ends. With "UA", the duty is negative if `hot` is the colder.
     """
 
     inlets, outlets, results = ("hot", "cold"), ("hot_outlet", "cold_outlet"), ("duty", "approach")
@@ -42,16 +43,15 @@ class Exchanger(Unit):
         self.package = package
         self.settings = (spec, "hot_pressure_drop", "cold_pressure_drop")
         self._spec, self._size = spec, stream_size(len(package.names))
-        # Each side at each point, from the hot inlet's end, is linear in [x, duty].
+        # Each side at each end, the hot inlet's first, is linear in [x, duty].
         rows = np.eye(2 * self._size + 4)
         hot, cold, (_, hot_drop, cold_drop, duty) = np.split(rows, [self._size, 2 * self._size])
-        along = np.linspace(0, 1, segments + 1)[:, None]
-        self._maps = np.repeat([[hot], [cold]], segments + 1, axis=1)
+        along = np.array([[0.0], [1.0]])
+        self._maps = np.repeat([[hot], [cold]], 2, axis=1)
         self._maps[:, :, PRESSURE] -= [along * hot_drop, (1 - along) * cold_drop]
         self._maps[:, :, ENTHALPY] += [-along * duty, (1 - along) * duty]
-        self._flashes = [[StreamFlash(package, "PH") for _ in along] for _ in self.inlets]
+        self._segments, self._sides = segments, [Passage(package) for _ in self.inlets]
         self._limits = [StreamFlash(package, "PT") for _ in self.inlets]
-        self._mean = _mean_difference(segments)
         self._active: bool = False
         self._sense = 1
 
@@ -60,6 +60,8 @@ class Exchanger(Unit):
         if wanted < 0:
             raise ModelError(f"{self._spec} is {wanted:.6g}; it cannot be negative")
         self._least = max(wanted if self._spec == "approach" else 0, _PINCH)
+        for side in self._sides:
+            side.begin()
         warm, self._active = self._active, False
         if min(np.abs(side[FLOWS]).sum() for side in np.split(x[:-3], 2)) < NO_FLOW:
             self._move(0.0)
@@ -69,9 +71,10 @@ class Exchanger(Unit):
 
     def jacobian(self) -> Array:
         """Each d_name below is the derivative of that quantity with respect to [x, duty]."""
-        d_points = (
-            np.array([[flash.jacobian()[:-1] for flash in side] for side in self._flashes]) @ self._maps
-        )
+        sides = list(zip(self._sides, self._maps, strict=True))
+        d_boundaries = [row for side, d_ends in sides for row in side.boundary_slopes(d_ends)]
+        d_places = self._cuts @ np.vstack([np.zeros((2, len(self._x) + 1)), *d_boundaries])
+        d_points = np.array([side.point_slopes(d_ends, d_places) for side, d_ends in sides])
         gaps, d_gaps = self._gaps(), self._sense * (d_points[0] - d_points[1])[:, TEMPERATURE]
         d_wanted, _, _, d_duty = np.eye(len(self._x) + 1)[-4:]
         d_approach = d_gaps[gaps.argmin()]
@@ -83,8 +86,9 @@ class Exchanger(Unit):
         elif gaps.min() < 1.01 * _PINCH:
             d_excess = d_approach
         else:
-            mean, slopes = self._mean(gaps)
-            d_excess = self._sense * d_duty - mean[0] * d_wanted - self._x[-3] * slopes @ d_gaps
+            mean, by_gaps, by_places = self._mean(gaps)
+            d_mean = by_gaps @ d_gaps + by_places @ d_places
+            d_excess = self._sense * d_duty - mean[0] * d_wanted - self._x[-3] * d_mean
         if d_excess[-1] == 0:
             raise ModelError("the approach does not fix the duty, as both sides change phase; specify UA")
         return d_y[:, :-1] - np.outer(d_y[:, -1], d_excess[:-1] / d_excess[-1])
@@ -94,8 +98,18 @@ class Exchanger(Unit):
 
     def reset(self) -> None:
         self._active, self._sense = False, 1
-        for each in (*self._flashes[0], *self._flashes[1], *self._limits):
-            each.flash.reset()
+        for side, limit in zip(self._sides, self._limits, strict=True):
+            side.reset()
+            limit.reset()
+
+    def warnings(self) -> list[str]:
+        finer = Exchanger(self.package, self._spec, 4 * self._segments).solve(self._x)[-2]
+        if abs(finer - self._duty) <= 0.01 * abs(finer):
+            return []
+        return [
+            f"its duty is {self._duty:.4g} W, but {finer:.4g} W with finer segments, as a stream's"
+            f" temperature is far from straight in its enthalpy; give it segments={4 * self._segments}"
+        ]
 
     def _follow(self) -> bool:
         """Secant steps from the last duty, which keep every flash near its last solution."""
@@ -131,13 +145,14 @@ class Exchanger(Unit):
         return True
 
     def _move(self, duty: float) -> None:
-        self._duty, streams = duty, self._maps @ np.append(self._x, duty)
-        self._points = np.array(
-            [
-                [flash.solve(stream)[:-1] for flash, stream in zip(flashes, side, strict=True)]
-                for flashes, side in zip(self._flashes, streams, strict=True)
-            ]
-        )
+        self._duty, pairs = duty, zip(self._sides, self._maps @ np.append(self._x, duty), strict=True)
+        boundaries = [place for side, ends in pairs for place in side.boundaries(ends)]
+        self._cuts = division(boundaries, self._segments)
+        self._places = self._cuts @ [0, 1, *boundaries]
+        self._points = np.array([side.points(self._places) for side in self._sides])
+
+    def _mean(self, gaps: Array) -> list[Array]:
+        return self.package.once(_mean_difference, len(gaps))(gaps, self._places)
 
     def _gaps(self) -> Array:
         return self._sense * (self._points[0] - self._points[1])[:, TEMPERATURE]
@@ -163,11 +178,11 @@ class Exchanger(Unit):
         return float(excess)
 
 
-def _mean_difference(segments: int) -> Compiled:
-    """duty / UA, the harmonic mean of the segments' log-mean differences, and its gradient."""
-    gaps = ca.SX.sym("gaps", segments + 1)
+def _mean_difference(_: Package, points: int) -> Compiled:
+    """duty / UA, the harmonic mean of the segments' log-mean differences, and its two gradients."""
+    gaps, places = ca.SX.sym("gaps", points), ca.SX.sym("places", points)
     a, b = gaps[:-1], gaps[1:]
     z = (a - b) / (a + b)
     inverse = ca.if_else(ca.fabs(z) < 1e-3, 2 * (1 + z**2 / 3 + z**4 / 5) / (a + b), ca.log(a / b) / (a - b))
-    mean = segments / ca.sum1(inverse)
-    return Compiled([gaps], [mean, ca.gradient(mean, gaps)])
+    mean = 1 / ca.dot(ca.diff(places), inverse)
+    return Compiled([gaps, places], [mean, ca.gradient(mean, gaps), ca.gradient(mean, places)])

@@ -73,8 +73,14 @@ class Reactor(Implicit):
             raise CaseError('Reactor: Plain components have no energy balance; specify "temperature"')
         if not reactions:
             raise CaseError("Reactor: give it at least one Reaction")
-        table = np.array([_coefficients(package, n, each) for n, each in enumerate(reactions, start=1)])
-        heats = [] if plain else [_heat(package, r, row) for r, row in zip(reactions, table, strict=True)]
+        table = np.array(
+            [coefficients(package, n, each.stoichiometry) for n, each in enumerate(reactions, start=1)]
+        )
+        heats = (
+            []
+            if plain
+            else [heat_of_reaction(package, r.heat, row) for r, row in zip(reactions, table, strict=True)]
+        )
         needs = [list(inspect.signature(reaction.rate).parameters)[1:] for reaction in reactions]
         flows = [f"the flow of {name}" for name in package.names]
 
@@ -134,6 +140,11 @@ class Reactor(Implicit):
     def _check_phase(self, outlet: Array) -> None:
         if self._flash is not None:
             state = self._flash.solve(outlet[FLOWS], outlet[PRESSURE], outlet[TEMPERATURE])
+            if state.second_liquid is not None:
+                raise ModelError(
+                    f"at {state.T:.6g} K its contents form a second liquid, and its rate laws hold for one"
+                    " phase; separate the liquids first, or use a ConversionReactor"
+                )
             if abs(state.enthalpy - outlet[ENTHALPY] / outlet[FLOWS].sum()) > 1e-2:
                 raise ModelError(
                     f"its contents must be all {self._phase}, but at {state.T:.6g} K and {state.P:.6g} Pa"
@@ -171,22 +182,22 @@ class Reactor(Implicit):
         )
 
 
-def _coefficients(package: Package, number: int, reaction: Reaction) -> Array:
+def coefficients(package: Package, number: int, stoichiometry: Mapping[str, float]) -> Array:
     row = np.zeros(len(package.names))
-    for name, coefficient in reaction.stoichiometry.items():
+    for name, coefficient in stoichiometry.items():
         row[package.index(name)] = coefficient
     if isinstance(package, Plain) and package.flow_unit != "kg/s":
         return row
     masses = row if isinstance(package, Plain) else row * package.molar_masses
     if abs(masses.sum()) > 1e-4 * np.abs(masses).sum():
         raise CaseError(
-            f"Reactor: reaction {number}, {dict(reaction.stoichiometry)}, does not conserve mass;"
+            f"Reactor: reaction {number}, {dict(stoichiometry)}, does not conserve mass;"
             " correct its coefficients, which are negative for reactants"
         )
     return row
 
 
-def _heat(package: Package, reaction: Reaction, row: Array) -> float:
-    if reaction.heat is not None:
-        return reaction.heat
+def heat_of_reaction(package: Package, given: float | None, row: Array) -> float:
+    if given is not None:
+        return given
     return float(row @ [component.formation_enthalpy for component in package.components])

@@ -93,7 +93,7 @@ class Boiler(_SteamUnit):
             steam = self._state("PT", 1, pressure, self._setting("temperature", "K"))
             self._require(
                 steam.vapour_fraction,
-                "at {:.6g} K and {:.6g} Pa water does not boil; raise the temperature, or give saturated=True",
+                "at {:.6g} K and {:.6g} Pa water does not boil; heat it more, or give saturated=True",
                 steam.T,
                 pressure,
             )

@@ -92,6 +92,8 @@ class Connections:
             carried = drawn(name, loop.draw_stage, "liquid", loop.basis)
             duty = settings[f"{name}_duty"] if loop.cooled else 0.0
             gain(loop.return_stage, ca.vertcat(carried[:-1], carried[-1] - duty / ENTHALPY_UNIT))
+        for name, j in layout.stage_duties.items():
+            gain(j, ca.vertcat(ca.DM.zeros(self._at.components), settings[f"{name}_duty"] / ENTHALPY_UNIT))
         for name, side in layout.side_strippers.items():
             top, bottom = layout.stripper_rows[name][0], layout.stripper_rows[name][-1]
             # By the stripper's overall balance, this draw leaves exactly the product's flow.

@@ -199,7 +199,7 @@ class Equations:
         at, factors = self.at, self.factorise(u, Aim())
         k, enthalpies, _ = self.properties(u)
         by_kx, by_h = self._last_slopes
-        state, first = self._state(u, enthalpies), len(self.x) - len(self.inputs.settings)
+        state, first = self._state(u, enthalpies), len(self.x) - len(self.layout.settings)
         pressures, efficiency = slice(first, first + 2), first + 2
         shares = np.stack([1 - self._depth, self._depth], axis=1)
 

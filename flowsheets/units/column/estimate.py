@@ -43,6 +43,8 @@ class Estimate:
             self._drawn[0, loop.draw_stage] += flow
             self._gains[:, loop.return_stage] += flow + condensed, -condensed
             self._loops.append((loop.draw_stage, loop.return_stage, flow))
+        for name, j in layout.stage_duties.items():
+            self._gains[:, j] += np.array([-1, 1]) * settings[f"{name}_duty"] / self._latent
         self._gains -= self._drawn
 
     def _overflow(self, reflux: Array | float, distillate: Array | float) -> tuple[Array, Array]:

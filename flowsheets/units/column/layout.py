@@ -126,13 +126,14 @@ class Layout:
     decant: str | None = None
     ideal_stages: tuple[int, ...] = ()
     report_flows: bool = False
+    stage_duties: Mapping[str, int] = field(default_factory=dict)
+    absent: tuple[str, ...] = ()  # the specifications, of a duty of zero, that stand for a missing end
 
     def __post_init__(self) -> None:
         if not isinstance(self.stages, Integral) or self.stages < 3:
             raise CaseError(
                 f"column: stages is {self.stages}; give 3 or more, counting condenser and reboiler"
             )
-        _choose("condenser", self.condenser, ("total", "partial"))
         if not self.feeds:
             raise CaseError('column: there is no feed; give one with its stage, such as {"feed": 5}')
         for name, stage in self.feeds.items():
@@ -145,6 +146,9 @@ class Layout:
             self._check_stage(name, loop.draw_stage)
             self._check_stage(name, loop.return_stage)
             _choose("basis", loop.basis, FLOW_UNITS)
+        for name, stage in self.stage_duties.items():
+            if not isinstance(stage, Integral) or not 0 < stage < self.stages - 1:
+                raise CaseError(f'column: "{name}" is on stage {stage}; use a tray, 1 to {self.stages - 2}')
         self._check_steam()
         for stage in self.ideal_stages:
             self._check_stage("ideal_stages", stage)
@@ -218,7 +222,9 @@ class Layout:
     def settings(self) -> tuple[str, ...]:
         flows = [f"{name}_flow" for name in (*self.side_draws, *self.side_strippers, *self.pump_arounds)]
         duties = [f"{name}_duty" for name, loop in self.pump_arounds.items() if loop.cooled]
-        return ("top_pressure", "bottom_pressure", "efficiency", *self.specs, *flows, *duties)
+        duties += [f"{name}_duty" for name in self.stage_duties]
+        specs = [name for name in self.specs if name not in self.absent]
+        return ("top_pressure", "bottom_pressure", "efficiency", *specs, *flows, *duties)
 
     @property
     def dimensions(self) -> dict[str, str]:
@@ -242,7 +248,8 @@ class Layout:
         size = stream_size(len(self.package.names))
         streams = [x[i * size : (i + 1) * size] for i in range(len(self.inlets))]
         feeds = [(j, s[FLOWS], s[ENTHALPY]) for (_, j), s in zip(self.inlets, streams, strict=True)]
-        return Inputs(feeds, {name: x[len(streams) * size + i] for i, name in enumerate(self.settings)})
+        settings = {name: x[len(streams) * size + i] for i, name in enumerate(self.settings)}
+        return Inputs(feeds, settings | dict.fromkeys(self.absent, 0.0))
 
     def weights(self, basis: str) -> Array:
         """What a mole of each component counts for on a basis."""

@@ -6,9 +6,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from flowsheets.stream import Array
+from flowsheets.thermo import NRTL
 from flowsheets.units.column.equations import Aim, Equations
 from flowsheets.units.column.estimate import Estimate
-from flowsheets.units.column.layout import FLOW_KINDS, Layout
+from flowsheets.units.column.layout import DUTY_KINDS, FLOW_KINDS, Layout
 from flowsheets.units.column.newton import TIGHT, Attempt, converge
 from flowsheets.units.column.slices import sliced_profiles
 from rto import ModelError
@@ -19,6 +20,7 @@ _SOFT = 4.0  # ideal stages that the trays are worth when they are made poor
 # Effort is counted, not timed, so that a busy machine gives the same answer.
 _COLD_EFFORT = 1500  # factorisations
 _WARM_EFFORT = 4500  # factorisations times stages
+_SECOND_EFFORT = 400  # factorisations, in looking for a better solution
 _LIKELY = 4  # guesses that are always worth trying
 _STALLED = "the search stopped"
 
@@ -28,7 +30,7 @@ def from_cold(equations: Equations) -> Attempt:
     causes: list[str] = []
     with _effort(equations, _COLD_EFFORT):
         if found := _from_guesses(equations, causes):
-            return found
+            return _least_boilup(equations, found)
     raise ModelError(_refusal(equations, causes))
 
 
@@ -41,13 +43,42 @@ def from_warm(equations: Equations, before: Array, u: Array) -> Attempt:
     with _effort(equations, effort):
         with _effort(equations, effort // 2):
             attempt, cause = _walk(equations, before, u)
-        if found := attempt if attempt.converged else _from_guesses(equations, causes):
-            return found
+        if attempt.converged:
+            return attempt
+        if found := _from_guesses(equations, causes):
+            equations.allowed = np.inf  # it has a solution, so nobody waits to shorten a step
+            return _least_boilup(equations, found)
         advice = ". The search was kept short; after reset() it is thorough" if equations.spent else ""
     if _STALLED not in cause:
         causes.append(cause)
     causes.sort(key=lambda text: _STALLED in text)  # a physical cause says more
     raise ModelError(_refusal(equations, causes) + advice)
+
+
+def _least_boilup(equations: Equations, found: Attempt) -> Attempt:
+    """Look for another solution at less reflux, and give the one that boils least.
+
+    Reflux dilutes the solvent of an extractive column, so a purity rises with it and then falls again.
+    """
+    layout, at = equations.layout, equations.at
+    by_reflux = any(q.kind in (*DUTY_KINDS, "reflux") or "ratio" in q.kind for q in layout.specs.values())
+    polar = isinstance(layout.package, NRTL) and len(layout.package.names) > 2
+    if by_reflux or layout.decant is not None or not (polar or len(set(layout.feeds.values())) > 1):
+        return found
+    u, boilup = found.u, (equations.ends[1], at.V)
+    flows = u[equations.ends, at.L]
+    with _effort(equations, _SECOND_EFFORT):
+        while flows[0] > _NEARLY_DRY * equations.total_feed and not equations.spent:
+            flows = flows * [0.6, 1]
+            lower = converge(equations, u, Aim(flows), limit=15, tolerance=_LOOSE)
+            if not lower.converged:
+                lower = converge(equations, u, Aim(flows), limit=30, tolerance=_LOOSE, inertia=1.0)
+            if not lower.converged:
+                break
+            u, other = lower.u, _approach(equations, lower.u, 8)
+            if other.converged and other.u[boilup] < 0.99 * found.u[boilup]:
+                found = other
+    return found
 
 
 @contextmanager

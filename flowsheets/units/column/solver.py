@@ -7,6 +7,7 @@ import numpy as np
 
 from flowsheets.stream import Array
 from flowsheets.thermo.flash import NEGLIGIBLE
+from flowsheets.thermo.stability import separates
 from flowsheets.units.column.equations import Aim, Equations
 from flowsheets.units.column.factors import Factors
 from flowsheets.units.column.layout import (
@@ -60,9 +61,10 @@ class Solver:
                 attempt = converge(equations, u, Aim(), factors=near.factors, limit=10)
                 if not attempt.converged:
                     attempt = from_warm(equations, near.x, near.u)
-                if distance < _SAME_PLACE:
-                    self._places.remove(near)
-                    moves = near.moves
+        _check_liquids(equations, attempt.u)
+        if self._places and distance < _SAME_PLACE:
+            self._places.remove(near)
+            moves = near.moves
         self._places = [*self._places, _Place(x, attempt.u, attempt.factors, moves)][-_PLACES:]
         return equations.outputs(attempt.u)
 
@@ -82,6 +84,21 @@ class Solver:
             raise ModelError("column: the two specifications are not independent here; change one of them")
         self._places[-1].factors, self._places[-1].moves = factors, moves
         return jacobian
+
+
+def _check_liquids(equations: Equations, u: Array) -> None:
+    """The equations hold one liquid on a stage, so a solution in which that would split is none."""
+    package, at = equations.layout.package, equations.at
+    if package.may_separate(equations.feed):
+        states = enumerate(zip(u[:, at.T], equations.pressures, u[:, at.x], strict=True))
+        with np.errstate(all="ignore"):
+            stages = [j for j, state in states if separates(package, *state)]
+        if stages:
+            raise ModelError(
+                f"a second liquid, such as free water, forms on stage {', '.join(map(str, stages))}, and a"
+                " column holds only one; take it out first with a ThreePhaseSeparator, run those stages"
+                " warmer, or for steam give `decant`"
+            )
 
 
 def take_inputs(equations: Equations, x: Array) -> None:

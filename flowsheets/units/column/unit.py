@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from flowsheets.stream import Array
 from flowsheets.thermo import Package
-from flowsheets.units.base import Conserving
+from flowsheets.units.base import Conserving, chosen
 from flowsheets.units.column.equations import Equations
 from flowsheets.units.column.layout import Layout, PumpAround, Quantity, SideDraw, SideStripper
 from flowsheets.units.column.solver import Solver
@@ -42,7 +42,9 @@ class Column(Conserving):
         feeds: the stage of each inlet, by name; or the stage of the only one, which is named "feed".
         specs: two specifications, as the name of each one's setting and its `Quantity`. A kind alone, as in
             `["reflux_ratio", "distillate"]`, is on a mole basis and names its own setting.
-        condenser: "total", with a liquid distillate, or "partial", with a vapour one.
+        condenser: "total", with a liquid distillate; "partial", with a vapour one; or "none".
+        reboiler: False for a column that has none. Each missing end takes one specification away.
+        stage_duties: the tray of each side reboiler or cooler, by name. Each adds NAME_duty (heat added, W).
         side_draws: by name. Each adds that outlet and the setting NAME_flow.
         pump_arounds: by name. Each adds the setting NAME_flow and, if cooled, NAME_duty (heat removed, W).
         reports: more results, by name.
@@ -63,9 +65,11 @@ class Column(Conserving):
         package: Package,
         stages: int,
         feeds: int | Mapping[str, int],
-        specs: Mapping[str, Quantity] | Iterable[str],
+        specs: Mapping[str, Quantity] | Iterable[str] = (),
         *,
         condenser: str = "total",
+        reboiler: bool = True,
+        stage_duties: Mapping[str, int] | None = None,
         side_draws: Mapping[str, SideDraw] | None = None,
         pump_arounds: Mapping[str, PumpAround] | None = None,
         reports: Mapping[str, Quantity] | None = None,
@@ -76,15 +80,24 @@ class Column(Conserving):
     ) -> None:
         feeds = dict(feeds) if isinstance(feeds, Mapping) else {"feed": feeds}
         specs = dict(specs) if isinstance(specs, Mapping) else {kind: Quantity(kind) for kind in specs}
-        reports = {kind: Quantity(kind) for kind in _ALWAYS_REPORTED if kind not in specs} | dict(
-            reports or {}
-        )
+        chosen("column", "condenser", condenser, ("total", "partial", "none"))
+        ends = {"condenser_duty": condenser != "none", "reboiler_duty": reboiler}
+        absent = tuple(kind for kind, present in ends.items() if not present)
+        if absent and (
+            len(specs) != 2 - len(absent) or any(q.kind in absent or n in absent for n, q in specs.items())
+        ):
+            missing = " and no ".join(kind.removesuffix("_duty") for kind in absent)
+            wanted = "none" if len(absent) == 2 else "one, and not that duty"
+            raise CaseError(f"column: the specifications are {list(specs)}; with no {missing}, give {wanted}")
+        specs |= {kind: Quantity(kind) for kind in absent}
+        usual = {kind: Quantity(kind) for kind in _ALWAYS_REPORTED if kind not in specs}
+        reports = usual | dict(reports or {})
         layout = Layout(
             package,
             stages,
             feeds,
             specs,
-            condenser,
+            "partial" if condenser == "none" else condenser,
             dict(side_draws or {}),
             dict(pump_arounds or {}),
             reports,
@@ -92,6 +105,8 @@ class Column(Conserving):
             decant,
             tuple(ideal_stages),
             report_flows,
+            stage_duties=dict(stage_duties or {}),
+            absent=absent,
         )
         self.package = package
         self.inlets = tuple(name for name, _ in layout.inlets)

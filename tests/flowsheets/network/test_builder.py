@@ -181,3 +181,23 @@ def test_a_mistake_names_its_place(mistake, message):
     with pytest.raises(CaseError, match=message):
         mistake(sheet)
         sheet.model()
+
+
+@pytest.mark.parametrize(
+    ("polar", "T", "P", "after", "message"),
+    [
+        (False, 1400, 5e5, 1e5, "hold only to 1000 K"),
+        (False, 600, 1e5, 2e5, "V: it raises the pressure"),
+        (True, 520, 20e5, 15e5, "takes for ideal"),
+        (True, 330, 2e5, 1e5, "tabulated_heat=True"),
+        (True, 450, 60e5, 50e5, "liquid methanol near its critical"),
+    ],
+)
+def test_a_model_warns_beyond_its_range(with_water, polar, T, P, after, message):
+    package = with_water("methanol") if polar else PengRobinson(["nitrogen"])
+    sheet = Flowsheet(package)
+    sheet.input("T", T)
+    sheet.add("F", Feed(package, dict.fromkeys(package.names, 1)), flow=1, temperature="T", pressure=P)
+    sheet.add("V", Valve(package), inlet="F.outlet", pressure=after)
+    (warning,) = sheet.model().warnings({"T": T})
+    assert message in warning

@@ -144,3 +144,14 @@ def test_bad_constants_are_refused():
         NRTL([dataclasses.replace(component("water"), vapour_pressure=())], {})
     with pytest.raises(CaseError, match="give 7 finite numbers"):
         dataclasses.replace(component("water"), vapour_pressure=(1, 2, 3))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_tabulated_heat_warms_a_liquid_as_coolprop_does(name):
+    props = pytest.importorskip("CoolProp.CoolProp").PropsSI
+    package, plain = NRTL([name], {}, tabulated_heat=True), NRTL([name], {})
+    found = np.diff([package.enthalpy(T, 9e5, [1], "liquid") for T in (290, 330, 380)])
+    assert found == pytest.approx(np.diff(props("Hmolar", "T", [290, 330, 380], "P", 9e5, name)), rel=0.03)
+    assert bubble_point(package, [1], P=ATM).enthalpy == pytest.approx(
+        bubble_point(plain, [1], P=ATM).enthalpy
+    )

@@ -214,11 +214,11 @@ def test_a_machine_refuses_the_wrong_service(kind, temperature, pressure, messag
         run(kind(PACKAGE), feed(temperature), pressure, 0.7)
 
 
-@pytest.mark.parametrize("segments", [1, 5])
 @pytest.mark.parametrize(("spec", "value"), [("UA", 1500.0), ("approach", 12.0)])
-def test_exchanger_with_boiling(reference, check_unit_slopes, spec, value, segments):
+def test_exchanger_with_boiling(reference, check_unit_slopes, spec, value):
+    segments = 30
     parts = feed(470, flow=6), feed(290, 10e5), value, 1e4, 2e4
-    out = run(Exchanger(PACKAGE, spec, segments), *parts)
+    out = run(Exchanger(PACKAGE, spec, 12), *parts)
     duty, hot, cold = out["duty"], reference(T=470, P=20e5).H(), reference(T=290, P=10e5).H()
     gaps = np.array(
         [
@@ -231,7 +231,7 @@ def test_exchanger_with_boiling(reference, check_unit_slopes, spec, value, segme
     assert {"UA": surface, "approach": gaps.min()}[spec] == pytest.approx(value, rel=1e-3)
     assert out["cold_outlet"][[PRESSURE, ENTHALPY]] == pytest.approx([9.8e5, parts[1][ENTHALPY] + duty])
     assert out["hot_outlet"][[PRESSURE, ENTHALPY]] == pytest.approx([19.9e5, parts[0][ENTHALPY] - duty])
-    check_unit_slopes(Exchanger(PACKAGE, spec, segments), *parts)
+    check_unit_slopes(Exchanger(PACKAGE, spec, 2), *parts)
 
 
 def test_exchanger_at_its_extremes(reference, check_unit_slopes):
