@@ -51,7 +51,7 @@ def _out_of_range(package: Package, state: Equilibrium) -> Iterator[tuple[str, s
         own = [
             np.diff([package.enthalpy(state.T + d, state.P, x, "liquid") for d in (0, 1)])[0] for x in pure
         ]
-        known = [np.polyval(table[4::-1], np.clip(state.T, *table[5:])) for table in tables]
+        known = [np.polyval(table[4::-1], np.clip(state.T, table[5], table[6])) for table in tables]
         if abs(error := state.x @ own / (state.x @ known) - 1) > _MATTERS:
             advice = "as will be the heat to warm it; give NRTL tabulated_heat=True"
             yield "capacity", f"has a heat capacity {error:+.0%} off the tables', {advice}"

@@ -160,6 +160,9 @@ bench_of = cache(Bench)
 @pytest.fixture(params=[(name, seed) for name in PACKAGES for seed in SEEDS], ids=str)
 def drawn(request):
     name, seed = request.param
+    quick = request.node.originalname in ("test_units_with_one_state", "test_drums")
+    if len(SEEDS) == 1 and name in ("wet PR", "SRK") and not quick:
+        pytest.skip("the other library is slow here; set RTO_SEEDS=2")
     bench, random = bench_of(name), np.random.default_rng([seed, len(name), len(request.node.originalname)])
     return bench, random, random.uniform(*bench.pressures)
 
@@ -229,8 +232,6 @@ def test_machines(drawn):
 def test_exchangers(drawn):
     """The surface that the duty needs, by the other library's temperatures, at 1 % of the duty."""
     bench, random, P = drawn
-    if len(SEEDS) == 1 and bench.package.immiscible and bench.size > 1:
-        pytest.skip("the other library is slow with three phases; set RTO_SEEDS=2")
     package, hot, cold = bench.package, bench.stream(random, P, bench.hot), bench.stream(random, 0.7 * P, 300)
     surface = random.uniform(300, 3000)
     two = bench.run(units.Exchanger(package, "UA", 8), hot, cold, surface, 0, 0)
