@@ -1,0 +1,1 @@
+"""On/off decisions: measured states for the cycle, and advice for the operator."""
