@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-BENCHMARKS ?= startup cycle column_rival growth replay year
+BENCHMARKS ?= startup cycle column_rival growth large recycle replay year
 
 .PHONY: demo console test lint bench
 
@@ -25,6 +25,7 @@ lint: .venv/dev-installed
 
 bench: .venv/dev-installed
 	$(INSTALL) --editable ".[neqsim]"
+	case " $(BENCHMARKS) " in *" recycle "*) $(PYTHON) -m venv .venv/difflow && .venv/difflow/bin/python -m pip install --quiet difflow==0.2.2;; esac
 	for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:

@@ -6,7 +6,8 @@ from pathlib import Path
 from rto.analysis.benefit.account import rule_of
 from rto.analysis.findings import Check, Finding
 from rto.analysis.model_checks import check_model
-from rto.analysis.snapshots import examine
+from rto.analysis.protections import missing_protections, mistyped_bounds
+from rto.analysis.snapshots import examine, steady_share
 from rto.case.load import Case, load_case
 from rto.cycle.reconcile.fitting import fit_start
 from rto.cycle.summary import OFFLINE
@@ -16,6 +17,7 @@ from rto.plant.source import CaseSource
 from rto.quantities.arrays import Vector
 from rto.quantities.units import conversion, spell_duration
 from rto.records.outcome import Memory
+from rto.report.cycle import rarely_steady
 from rto.store import Store
 
 
@@ -25,7 +27,7 @@ def check_case(case: Case | str | Path) -> Check:
         loaded = load_case(case)
     except RtoError as error:
         return Check(str(case), _errors(error))
-    findings = list(_settings(loaded))
+    findings = [*_settings(loaded), *mistyped_bounds(loaded), *missing_protections(loaded)]
     if loaded.settings.benefit.model_fields_set:
         try:
             rule_of(loaded)
@@ -97,6 +99,10 @@ def _data(case: Case) -> tuple[Vector, list[Finding]]:
             )
             return case.passes.defaults, [*findings, Finding("note", note)]
         readings, stop = examine(case, source, source.now())
+        if case.settings.transient is None:
+            findings += _rarely_steady(case, source)
+        elif stop is not None and stop.status == "not_steady":
+            stop = None
     findings += [
         Finding("warning", text) for text in readings.warnings if text.startswith(tuple(case.sensors))
     ]
@@ -105,6 +111,16 @@ def _data(case: Case) -> tuple[Vector, list[Finding]]:
             Finding("warning", f"a cycle on the last window would end as {stop.status}: {stop.reason}")
         )
     return (case.passes.defaults if readings.stop else fit_start(case, readings, Memory())), findings
+
+
+def _rarely_steady(case: Case, source: CaseSource) -> list[Finding]:
+    if case.offline or case.settings.optimise is None:
+        return []
+    try:
+        steady, windows = steady_share(case, source, 12 if source.live else 48)
+    except RtoError:  # a history that does not go back so far
+        return []
+    return [Finding("warning", text)] if (text := rarely_steady(steady, windows)) else []
 
 
 def _waiting(case: Case, source: CaseSource) -> list[str]:

@@ -25,6 +25,14 @@ def examine(case: Case, source: Source, end: datetime) -> tuple[Readings, Stop |
     return readings, readings.stop or detect(case, readings).stop
 
 
+def steady_share(case: Case, source: Source, count: int = 48) -> tuple[int, int]:
+    """How many of the newest windows with good data are steady, and how many there are."""
+    oldest, newest = source.span()
+    ends = [newest - back * case.window for back in range(min((newest - oldest) // case.window, count))]
+    statuses = [stop and stop.status for _, stop in (examine(case, source, end) for end in ends)]
+    return statuses.count(None), statuses.count(None) + statuses.count("not_steady")
+
+
 def find_snapshots(
     case: Case, source: Source, at: Sequence[str | datetime], count: int
 ) -> dict[datetime, Readings]:

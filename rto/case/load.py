@@ -74,7 +74,8 @@ class Case:
     def needs_history(self) -> bool:
         """Whether a cycle's result rests on the cycles before it, so that a replay must chain them."""
         table = self.settings.reconcile
-        return self.adapts or bool(self.sensors) or min(table.parameter_filter, table.offset_filter) < 1
+        filtered = min(table.parameter_filter, table.offset_filter) < 1
+        return self.adapts or bool(self.sensors) or filtered or self.settings.transient is not None
 
     @cached_property
     def basis(self) -> str:
@@ -94,7 +95,22 @@ class Case:
     def reach(self) -> timedelta:
         """How far back a cycle reads: the window, or longer where a tag may be held or be found frozen."""
         spans = (span for tag in self.settings.tags.values() for span in (tag.hold_for, tag.frozen_after))
-        return max([self.window, *filter(None, spans)])
+        return max([self.window, self.horizon, *filter(None, spans)])
+
+    def response(self, tag: Tag) -> tuple[timedelta, timedelta]:
+        """The lag and the dead time of a tag on an output, under [transient]."""
+        table = self.settings.transient
+        assert table is not None
+        lag, dead_time = tag.table.lag, tag.table.dead_time
+        return (
+            table.lag or timedelta(0)
+        ) if lag is None else lag, table.dead_time if dead_time is None else dead_time
+
+    @cached_property
+    def horizon(self) -> timedelta:
+        """The stretch of samples from which [transient] tells where the plant is heading."""
+        responses = [self.response(tag) for tag in self.tags.values()] if self.settings.transient else []
+        return max([self.window, *(max(self.window, 6 * lag) + dead_time for lag, dead_time in responses)])
 
     @property
     def full_reach(self) -> timedelta:
@@ -142,7 +158,8 @@ class Case:
     @property
     def offline(self) -> bool:
         """No tag takes part in steady-state detection, so the data count as a snapshot."""
-        return all(tag.table.steady_std is None for tag in self.tags.values())
+        untested = all(tag.table.steady_std is None for tag in self.tags.values())
+        return untested and self.settings.transient is None
 
     @property
     def exact(self) -> bool:
@@ -212,6 +229,18 @@ def load_case(case: str | Path | Case) -> Case:
     return build_case(text, path.resolve())
 
 
+def running_conditions(case: str | Path) -> dict[str, dict[str, float]]:
+    """A case's [running], by the source's own names. Its model and its sensors are not loaded."""
+    with naming(path := _find(case)):
+        settings = parse(read_text(path), environment=False)
+        if not settings.running:
+            raise CaseError("has no [running]; add one, as in FC-101 = { min = 20 }")
+    columns = {name: tag.column for name, tag in settings.tags.items() if tag.column}
+    return {
+        columns.get(name, name): each.model_dump(exclude_none=True) for name, each in settings.running.items()
+    }
+
+
 def build_case(text: str, path: Path, settings: CaseFile | None = None) -> Case:
     """The case that a file at `path` would be if it held `text`, whose `settings` may be given ready
     parsed.
@@ -226,6 +255,7 @@ def build_case(text: str, path: Path, settings: CaseFile | None = None) -> Case:
         check_references(settings, passes)
         settings = with_switches(in_model_units(settings, model.units))
         _check_derivatives(settings, passes)
+        _check_lags(settings, passes)
         digest = fingerprint(settings.model, path.parent, model)
         if not any(tag.sensor for tag in settings.tags.values()):
             return Case(path, text, settings, passes, *resolve_tags(settings, model.units), digest)
@@ -270,3 +300,12 @@ def _check_derivatives(settings: CaseFile, passes: Passes) -> None:
             'derivatives: "exact" needs a model with traceable=True or its own jacobian; '
             'this one is a black box, so use "finite-difference"'
         )
+
+
+def _check_lags(settings: CaseFile, passes: Passes) -> None:
+    if settings.transient is not None and settings.transient.lag is None:
+        for name, tag in settings.tags.items():
+            if tag.lag is None and tag.variable in (*passes.outputs, *passes.model.tears):
+                raise CaseError(
+                    f'transient.lag: {name} has no lag of its own; give one here, as in lag = "10 min"'
+                )

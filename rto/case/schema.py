@@ -191,6 +191,12 @@ class SteadyTable(Table):
     significance: Share = 0.05
 
 
+class TransientTable(Table):
+    lag: Wait | None = None
+    dead_time: Wait = timedelta(0)
+    filter: Annotated[float, Field(gt=0, le=1)] = 0.6
+
+
 class ReconcileTable(Table):
     free: dict[str, Range] = {}
     gross_errors: Annotated[Literal["eliminate", "robust", "off"], AnyCase] = "eliminate"
@@ -280,6 +286,7 @@ class CaseFile(Table):
     tags: dict[str, TagTable] = {}
     running: dict[str, Condition] = {}
     steady: SteadyTable = SteadyTable()
+    transient: TransientTable | None = None
     reconcile: ReconcileTable = ReconcileTable()
     constraints: dict[str, Range] = {}
     optimise: OptimiseTable | None = None

@@ -73,6 +73,7 @@ def fit(
     method_options: Annotated[str | None, _flag("FILE.toml", "The method's options.", "--options")] = None,
     settings: Settings = None,
     exclude: Exclude = None,
+    case: Annotated[str | None, _flag("CASE", "Leave out the times at which its [running] fails.")] = None,
     keep_all: Annotated[bool, typer.Option("--keep-all", help="Train on upsets and outliers too.")] = False,
     bias_gain: BiasGain = None,
     lab_delay: LabDelay = None,
@@ -83,6 +84,7 @@ def fit(
 
     In a file without times, a DURATION is a number of rows.
     """
+    from rto.case.load import running_conditions
     from rto.sensors.fitting import fit_sensor
     from rto.sensors.recipe import read_options
 
@@ -98,6 +100,7 @@ def fit(
         window=window,
         past_target=past_target,
         exclude=_periods(exclude, options),
+        running=running_conditions(case) if case else None,
         keep_all=keep_all,
         bias_gain=bias_gain,
         lab_delay=lab_delay,

@@ -22,10 +22,11 @@ LEVEL_FILTER, VARIANCE_FILTER = 0.2, 0.1  # Cao and Rhinehart's lambda 1, and la
 
 @dataclass(frozen=True)
 class Steadiness:
-    """The figures of each tag that takes part."""
+    """The figures of each tag that takes part. A plant that is `moving` is optimised all the same."""
 
     tags: dict[str, SteadyFigures]
     stop: Stop | None = None
+    moving: bool = False
 
 
 def detect(case: Case, readings: Readings) -> Steadiness:

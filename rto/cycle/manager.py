@@ -18,6 +18,8 @@ from rto.cycle.optimise.stage import optimise, with_test_move, without_move_limi
 from rto.cycle.reconcile.screen import references, screen
 from rto.cycle.reconcile.stage import reconcile
 from rto.cycle.summary import Trail, summarise
+from rto.cycle.transient.damping import damped
+from rto.cycle.transient.stage import anticipate
 from rto.cycle.treat.stage import treat
 from rto.cycle.validate import validate
 from rto.cycle.what_if import what_if_fit
@@ -28,7 +30,11 @@ from rto.records.outcome import Memory, Outcome, Window
 def _stages(case: Case, window: Window, memory: Memory, stuck: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     yield "acquire", window
     yield "treat", (readings := treat(case, window, memory))
-    yield "detect", detect(case, readings)
+    if case.settings.transient is None:
+        steadiness = detect(case, readings)
+    else:
+        steadiness, readings = anticipate(case, window, readings, memory)
+    yield "detect", steadiness
     yield "treat", (readings := screen(case, window.end, readings, memory))
     yield "reconcile", (fit := reconcile(case, readings, memory))
     yield "reconcile", (fit := replace(fit, references=references(case, fit, memory)))
@@ -46,7 +52,11 @@ def _stages(case: Case, window: Window, memory: Memory, stuck: dict[str, Any]) -
         yield "optimise", (optimum := with_test_move(case, fit, optimum, name, abs(stuck[name]["move"])))
     yield "validate", (verdict := validate(case, fit, optimum))
     if not optimum.probe:
-        yield "assess", assess(case, fit, verdict.values, verdict.limits)
+        assessment = assess(case, fit, verdict.values, verdict.limits)
+        if steadiness.moving and not case.what_if:
+            verdict, assessment = damped(case, fit, optimum, verdict, assessment)
+            yield "validate", verdict
+        yield "assess", assessment
 
 
 def compute_window(case: Case, window: Window, memory: Memory) -> Outcome:

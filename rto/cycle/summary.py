@@ -86,6 +86,7 @@ def summarise(case: Case, trail: Trail, timings: dict[str, float]) -> Cycle:
         fixed={name: why for name, why in fit.fixed.items() if name != trail.optimise.tested},
         tested=trail.optimise.tested,
         deviations=trail.assess.deviations,
+        moving=trail.detect.moving,
         look_back=trail.acquire.look_back,
         offline=case.offline,
         fingerprint=case.fingerprint,
@@ -120,6 +121,8 @@ def _success(case: Case, trail: Trail) -> Stop:
         spell_limit(case, replace(x, note="")) for x in limits if x.relax and x.kind in ("bound", "limit")
     ]:
         return Stop("published", f"The optimum meets every limit but {sentence(missed)}")
+    if trail.detect.moving:
+        return Stop("published", "The plant is moving; the targets meet every limit where it is heading.")
     return Stop("published", "The optimum meets every limit in a converged simulation.")
 
 

@@ -8,8 +8,16 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.25, 10.0  # seconds
 
 
 def settled(case: Case, moved: datetime) -> datetime:
-    """The earliest end of a window that starts after a move has settled."""
+    """The earliest end of a window that starts after a move has settled. [transient] does not wait."""
     settle = case.settings.schedule.settle
+    if case.settings.transient is not None:
+        return moved + (
+            settle
+            if settle is not None
+            else timedelta(0)
+            if case.settings.schedule.every
+            else case.window / 6
+        )
     return moved + (case.window / 2 if settle is None else settle) + case.window
 
 

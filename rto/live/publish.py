@@ -1,5 +1,6 @@
 """The last stage: check that the result still applies, store it, and write it to the control system."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -95,7 +96,8 @@ def _no_longer_applies(case: Case, outcome: Outcome, window: Window, fresh: Read
         gone_bad = Stop("rejected", f"The data went bad before publishing: {stop.reason}")
         return stop if stop.status == "not_running" else gone_bad
     before = treat(case, outcome.window, outcome.memory)
-    problems = _changes(before, fresh, since=(outcome.window.end - window.start) / case.window)
+    since = (outcome.window.end - window.start) / case.window
+    problems = _changes(before, fresh, math.inf if case.settings.transient else since)
     problems += [
         f"{name} has gone out of service"
         for name in case.decisions

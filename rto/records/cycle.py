@@ -306,6 +306,7 @@ class Cycle:
     ideal: Ideal | None = None
     withdrawn: str | None = None
     look_back: bool = False
+    moving: bool = False
 
     @property
     def ok(self) -> bool:

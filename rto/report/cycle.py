@@ -227,3 +227,13 @@ def spell_effort(cycle: Cycle) -> str:
         "; ".join([f"Took {cycle.timings['total']:.2f} s" + (f" ({method})" if solves else ""), *solves])
         + "."
     )
+
+
+def rarely_steady(steady: int, windows: int) -> str | None:
+    """Advice for a case that waits for steady state, and loses over half of its windows to that."""
+    if windows < 6 or 2 * steady >= windows:
+        return None
+    return (
+        f"the plant was steady in only {steady} of the last {windows} windows; if the steady-state limits "
+        "are right, add [transient] to optimise without waiting"
+    )

@@ -68,6 +68,7 @@ def fit_sensor(
     recipe = make_recipe({"target": target, "method": method, **settings})
     notes: list[str] = []
     table, timed, times, y = _results(data, lab, target, recipe.past_target is not None, notes)
+    times, y = training.while_running(table, times, y, recipe, notes)
     recipe.seconds("lab_delay", timed)
     # The share is of the file that holds the target. Nothing from the cut onwards reaches `_train`.
     every = ticks(table.index) if lab is None else times
@@ -131,8 +132,9 @@ def evaluate(sensor: Sensor, data: Data, *, lab: Data | None = None, **changes: 
         if isinstance(part, Export):
             sensor.check_units(part, [*sensor.tags, sensor.target])
     table, timed, times, y = _results(data, lab, sensor.target, sensor.target in sensor.tags, [])
-    kept = {key: value for key, value in sensor.recipe.items() if key in BIAS_SETTINGS}
-    return _judge(sensor, table, timed, times, y, make_recipe({"target": sensor.target, **kept, **changes}))
+    kept = {key: value for key, value in sensor.recipe.items() if key in (*BIAS_SETTINGS, "running")}
+    recipe = make_recipe({"target": sensor.target, **kept, **changes})
+    return _judge(sensor, table, timed, *training.while_running(table, times, y, recipe, []), recipe)
 
 
 def with_results(data: Data, lab: Data, target: str) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import Field, JsonValue, ValidationError
 
 from rto.case.fields import Table
+from rto.case.schema import Condition
 from rto.case.sensors.align import MOST_LAGS
 from rto.case.sensors.inputs import LONGEST
 from rto.case.sensors.sensor import first_problem
@@ -31,6 +32,7 @@ class Recipe(Table):
     window: Length = 0.0
     past_target: Length | None = None  # the target, this long ago, is an input
     exclude: list[str] = []  # FROM..TO, as times or rows
+    running: dict[str, Condition] = {}  # as [running] in a case: other results neither train nor score
     keep_all: bool = False
     bias_gain: float = Field(default=0.3, ge=0, le=1)
     lab_delay: Length = 0.0

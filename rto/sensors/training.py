@@ -152,6 +152,22 @@ def gather(
     return rows
 
 
+def while_running(
+    table: pd.DataFrame, times: Ticks, y: Array, recipe: Recipe, notes: list[str]
+) -> tuple[Ticks, Array]:
+    """The results at which each condition's last good reading shows the unit to be running."""
+    running = np.ones(len(times), bool)
+    for tag, condition in recipe.running.items():
+        stamps, values = good_samples(table, tag)
+        last = np.searchsorted(stamps, times, side="right") - 1
+        running &= (last >= 0) & condition.holds(np.append(values, np.nan)[last])
+    if len(times) and not running.any():
+        raise DataError("by [running], the unit was down at every result; check its tags and their units")
+    if not running.all():
+        notes.append(f"{(~running).sum():,} results are left out, as the unit was not running")
+    return times[running], y[running]
+
+
 def _excluded(times: Ticks, periods: list[str], timed: bool) -> Flags:
     excluded = np.zeros(len(times), bool)
     for period in periods:

@@ -58,8 +58,8 @@ class Recording:
             for k, cycle in enumerate(
                 replay.decided(in_order(replay.case, self._source, replay.times, pool, journal))
             ):
-                if cycle.status == "held":
-                    held[k] = Stop("held", cycle.reason)
+                if cycle.status in ("held", "rejected"):  # decided after the journal was written
+                    held[k] = Stop(cycle.status, cycle.reason)
                 columns |= dict.fromkeys(flatten(cycle))
                 self._output.check_size(len(replay), len(columns))
                 yield cycle

@@ -59,7 +59,8 @@ def _stuck(case: Case, end: datetime, fit: Fit, memory: Memory) -> tuple[Stuck, 
         if name in case.decisions and (name not in noise or stayed(name, state["reading"], state["move"]))
     }
     standing = memory.standing
-    if "issued" not in standing or not case.window / 2 <= end - datetime.fromisoformat(standing["issued"]):
+    wait = case.window / (10 if case.settings.transient else 2)
+    if "issued" not in standing or end - datetime.fromisoformat(standing["issued"]) < wait:
         return stuck, []
     asked = {
         name: (reading, move)

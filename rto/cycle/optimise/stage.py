@@ -208,11 +208,16 @@ def _posed(case: Case, limits: list[Limit], starts: list[Vector], warm: bool) ->
     if marked := crossing(hard, case.model.bounds):
         return infeasible(SolveStats(), marked)
     uncrossed = not crossing(limits, case.model.bounds)
-    solved = solve_task(case, economic_task(case, limits if uncrossed else hard), starts, warm=warm)
+    # Within one move there is little room for a second optimum.
+    scatter = sum(limit.kind == "move" for limit in limits) < 2 * len(case.decisions)
+    task = economic_task(case, limits if uncrossed else hard)
+    solved = solve_task(case, task, starts, warm=warm, scatter=scatter)
     if not (solved.success and uncrossed) and solved.values is not None:
         present = case.passes.named(solved.values)
         sizes = {limit.variable: abs(present[limit.variable]) or 1.0 for limit in limits} | solved.sizes
-        nearest = nearest_feasible(case, tuple(case.economics.free), limits, starts[-1], sizes)
+        nearest = nearest_feasible(
+            case, tuple(case.economics.free), limits, starts[-1], sizes, scatter=scatter
+        )
         spent = solved.stats.plus(nearest.stats)
         if nearest.inputs is not None and not nearest.feasible:
             return infeasible(spent, nearest.limits)

@@ -27,6 +27,7 @@ def far_meters(readings: Readings, values: Mapping[str, float]) -> list[Reading]
             size = scale * abs(meter.mean or 0)
             scatter = table.steady_std or (2 * float(np.std(meter.values)) if len(meter.values) else 0.0)
             allowed = max(SCATTERS * scale * scatter, float(np.clip(3 * sigma, NEAR * size, FAR * size)))
+            allowed += 3 * scale * (meter.heading or 0)
         if (miss := abs(meter.corrected - values[meter.variable])) > allowed:
             far.append((miss / allowed, meter))
     return [meter for _, meter in sorted(far, key=lambda pair: -pair[0])]

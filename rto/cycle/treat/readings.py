@@ -1,5 +1,6 @@
 """A treated window: each tag's value, and what the tags say together about each variable."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -22,6 +23,7 @@ class Reading:
         shares: each good sample's share of the mean.
         aside: it is pegged, or other meters contradict it, and it stays out of the fit.
         doubt: why it may no longer tell where the plant is, so that no limit is approached on it.
+        heading: under [transient], `mean` is where the tag is heading, and this is how uncertain that is.
         shift: how far the model says that a held or frozen reading should have moved, in the model's unit.
     """
 
@@ -36,6 +38,7 @@ class Reading:
     sensor: SensorReport | None = None
     doubt: str | None = None
     shift: float = 0.0
+    heading: float | None = None
 
     @property
     def state(self) -> TagState:
@@ -74,18 +77,21 @@ class Reading:
             return None
         if table.weight is not None:
             return abs(self.tag.scale * self.mean) / table.weight**0.5
-        return None if table.sigma is None else abs(self.tag.scale) * table.sigma
+        return None if table.sigma is None else self.noise
 
     @cached_property
     def noise(self) -> float:
         """The mean's standard uncertainty in the model's unit: the tag's `sigma`, or else from its
         scatter.
         """
-        return self.error if self.tag.table.sigma is None else abs(self.tag.scale) * self.tag.table.sigma
+        sigma = self.tag.table.sigma
+        return self.error if sigma is None else abs(self.tag.scale) * math.hypot(sigma, self.heading or 0.0)
 
     @cached_property
     def error(self) -> float:
         """The standard error of the mean from the samples' scatter alone, in the model's unit."""
+        if self.heading is not None:
+            return abs(self.tag.scale) * self.heading
         fresh = self.values[np.append(True, np.diff(self.values) != 0)] if len(self.values) else self.values
         if len(fresh) < 2:
             return 0.0

@@ -49,7 +49,8 @@ def treat(case: Case, window: Window, memory: Memory | None = None) -> Readings:
     ]
     warnings += [f"{name} {r.doubt}." for name, r in tags.items() if r.doubt and r.state == "good"]
     problems = problems or _hung(case, tags)
-    if not case.offline and not any(r.state == "good" and r.tag.table.steady_std for r in tags.values()):
+    witnesses = [reading for reading in tags.values() if reading.tag.table.steady_std]
+    if witnesses and not any(reading.state == "good" for reading in witnesses):
         problems = problems or ["No tag that shows whether the plant is steady is good"]
     values = {key: r.value for key, r in limits.items() if r.mean is not None}
     stop = Stop("bad_data", sentence(problems)) if problems else None
@@ -96,9 +97,10 @@ def _hung(case: Case, tags: dict[str, Reading]) -> list[str]:
     for source in case.settings.all_sources():
         own = [r for r in tags.values() if r.tag.table.source == source and r.state == "good"]
         own = [r for r in own if not (r.tag.table.latest or r.tag.table.sensor)]
-        lively = [r.tag.table for r in own if r.tag.table.steady_std and not r.tag.table.may_be_flat]
+        lively = [r.tag.table for r in own if not r.tag.table.may_be_flat]
+        lively = [table for table in lively if table.steady_std or (table.sigma and case.settings.transient)]
         enough = sum(not table.frozen_after for table in lively) >= (1 if source is None else 2)
-        if enough and len(own) > 1 and all(r.values.min() == r.values.max() for r in own):
+        if enough and len(own) > 1 and all(len(set(r.values[r.moments > 0])) <= 1 for r in own):
             name = "the source" if source is None else f'the source "{source}"'
             problems.append(f"Every tag of {name} is frozen for the whole window; check its collector")
     return problems

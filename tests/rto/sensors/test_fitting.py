@@ -160,3 +160,21 @@ def test_auto_beats_the_best_baseline_on_the_tower():
     test = fit_sensor(read_export(PUBLIC / "openmv" / "distillation-tower.csv"), "VapourPressure").test
     assert test.scores.rows == 76
     assert test.scores.rmse < 1.46
+
+
+def test_a_sensor_is_neither_trained_nor_scored_while_the_unit_is_down(tmp_path, cli):
+    random, times = (
+        np.random.default_rng(0),
+        pd.date_range("2025-01-01", periods=300, freq="10min", name="time"),
+    )
+    data = pd.DataFrame({"T": random.normal(size=300), "FC1.PV": 100 + random.normal(size=300)}, times)
+    down = np.arange(300) % 50 < 20
+    data["Y"] = np.where(down, -data["T"], 2 * data["T"])
+    data.loc[down, "FC1.PV"] = 1.0
+    data.to_csv("data.csv")
+    case = 'name = "a"\nmodel.path = "none.py:model"\nsource.file = "data.csv"\ntags.FC1.column = "FC1.PV"\n'
+    (tmp_path / "case.toml").write_text(case + "[running]\nFC1 = { min = 20 }")
+    fit = ("--target", "Y", "--method", "pls", "--input", "T", "--case", tmp_path, "--out", "y.json")
+    assert "120 results are left out" in cli("sensor", "fit", "data.csv", *fit).out
+    scores = evaluate(load_sensor("y.json"), rto.read_export("data.csv")).scores
+    assert scores.rows == 180 and scores.rmse < 1e-4

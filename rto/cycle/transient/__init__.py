@@ -1,0 +1,1 @@
+"""Optimising without waiting for steady state: docs/transient.md has the method."""
