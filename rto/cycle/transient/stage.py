@@ -144,7 +144,10 @@ def _upset(case: Case, output: _Output, heading: Heading) -> str | None:
     left = heading.residuals[output.times > -case.window.total_seconds()]
     if len(left) < 5:
         return None
-    noise = table.steady_std or max(2 * noise_of(reading.values), table.sigma or 0, 1e-3 * abs(output.last))
+    # Fast cycling looks like noise, but a mean that is good to `sigma` has no samples noisier than this.
+    most = 1.5 * (table.sigma or np.inf) * len(reading.values) ** 0.5
+    noise = max(min(2 * noise_of(reading.values), most), table.sigma or 0, 1e-3 * abs(output.last))
+    noise = table.steady_std or noise
     allowed = noise + ROUGH / 2 * float(np.ptp(output.owed)) + 0.03 * float(np.ptp(reading.values))
     scatter, worst = float(np.sqrt(np.mean(left**2))), float(np.abs(left).max())
     if scatter <= allowed and worst <= 2.5 * allowed:
