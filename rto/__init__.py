@@ -16,6 +16,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that a model file or `rto --help` does not wait for pandas and SQLAlchemy.
 _LAZY = {
     "from_command": "model.external",
+    "from_fmu": "model.fmu",
     "from_pyomo": "model.pyomo_model",
     "Case": "case.load",
     "load_case": "case.load",

@@ -10,8 +10,8 @@ from rto.model.contract import Model
 
 
 def model_files(table: ModelTable, folder: Path) -> list[Path]:
-    """The model's own files: a script with those it imports from beside it, or the files that a command
-    names.
+    """The model's own files: a script with its FMUs and what it imports from beside it, or the files
+    that a command names.
     """
     where = (table.path or "").rpartition(":")[0].replace("\\", "/")
     names = table.command or [where if where.endswith(".py") else f"{where.replace('.', '/')}.py"]
@@ -24,6 +24,8 @@ def model_files(table: ModelTable, folder: Path) -> list[Path]:
         for name in re.findall(r"^\s*(?:from|import)\s+(\w+)", source, re.MULTILINE):
             beside = [file.with_name(f"{name}.py"), *sorted((file.parent / name).rglob("*.py"))]
             files.extend(other for other in beside if other.is_file() and other not in files)
+        fmus = [file.parent / name for name in re.findall(r"""["']([^"'\n]{1,200}\.fmu)["']""", source)]
+        files.extend(other for other in dict.fromkeys(fmus) if other.is_file() and other not in files)
     return files
 
 

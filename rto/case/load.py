@@ -14,9 +14,9 @@ from rto.case.fingerprint import fingerprint
 from rto.case.models import load_model
 from rto.case.parse import parse
 from rto.case.references import check_references
-from rto.case.schema import CaseFile, OptimiseTable
+from rto.case.schema import CaseFile, Decision, OptimiseTable
 from rto.case.secrets import passwords, redact
-from rto.case.stated import in_model_units, with_switches
+from rto.case.stated import in_model_units, with_states, with_switches
 from rto.case.tags import Tag, resolve_tags
 from rto.case.toml_file import read_text
 from rto.errors import CaseError, suggest
@@ -65,6 +65,11 @@ class Case:
         free = self.settings.optimise.free if self.settings.optimise else {}
         return [name for name in free if name not in self.model.tears]
 
+    @cached_property
+    def on_off(self) -> dict[str, Decision]:
+        """The decisions that are only advised on. To every stage they are measured inputs."""
+        return self.settings.optimise.on_off if self.settings.optimise else {}
+
     @property
     def adapts(self) -> bool:
         """Whether the strategy corrects the model's outputs, in place of its parameters."""
@@ -95,16 +100,15 @@ class Case:
     def reach(self) -> timedelta:
         """How far back a cycle reads: the window, or longer where a tag may be held or be found frozen."""
         spans = (span for tag in self.settings.tags.values() for span in (tag.hold_for, tag.frozen_after))
-        return max([self.window, self.horizon, *filter(None, spans)])
+        waits = (span for each in self.on_off.values() for span in (each.min_up, each.min_down))
+        return max([self.horizon, *filter(None, spans), *filter(None, waits)])
 
     def response(self, tag: Tag) -> tuple[timedelta, timedelta]:
         """The lag and the dead time of a tag on an output, under [transient]."""
         table = self.settings.transient
         assert table is not None
-        lag, dead_time = tag.table.lag, tag.table.dead_time
-        return (
-            table.lag or timedelta(0)
-        ) if lag is None else lag, table.dead_time if dead_time is None else dead_time
+        lag = table.lag if tag.table.lag is None else tag.table.lag
+        return lag or timedelta(0), table.dead_time if tag.table.dead_time is None else tag.table.dead_time
 
     @cached_property
     def horizon(self) -> timedelta:
@@ -253,7 +257,7 @@ def build_case(text: str, path: Path, settings: CaseFile | None = None) -> Case:
         except CaseError as error:
             raise CaseError(f"model: {error}") from error
         check_references(settings, passes)
-        settings = with_switches(in_model_units(settings, model.units))
+        settings = with_states(with_switches(in_model_units(settings, model.units)))
         _check_derivatives(settings, passes)
         _check_lags(settings, passes)
         digest = fingerprint(settings.model, path.parent, model)

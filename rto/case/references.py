@@ -34,9 +34,10 @@ def check_references(settings: CaseFile, passes: Passes) -> None:
     if settings.optimise:
         for key in ("maximise", "minimise", "profit"):
             need(f"optimise.{key}", getattr(settings.optimise, key))
-        if all(name in passes.model.tears for name in settings.optimise.free):
+        if all(name in passes.model.tears for name in settings.ranges()["optimise.free"]):
             problems.append("optimise.free: lists only tears, which the loops decide; add an input to move")
     problems += [*_correlation_problems(settings), *_plant_problems(settings, passes)]
+    problems += _on_off_problems(settings, passes)
     if not problems:
         problems += _adaptation_problems(settings, passes)
     if problems:
@@ -76,6 +77,34 @@ def _adaptation_problems(settings: CaseFile, passes: Passes) -> Iterator[str]:
             f"{where}: gives {value:.6g} at the model's defaults, where {table.objective} is "
             f"{defaults[table.objective]:.6g}; make the two agree"
         )
+
+
+def _on_off_problems(settings: CaseFile, passes: Passes) -> Iterator[str]:
+    live = any(tag.steady_std for tag in settings.tags.values())
+    for name, decision in settings.optimise.free.items() if settings.optimise else ():
+        where, ends = place("optimise", "free", name), (decision.min, decision.max)
+        if not decision.integer:
+            for key in ("switch_cost", "min_up", "min_down"):
+                if getattr(decision, key) is not None:
+                    yield f"{where}.{key}: goes with integer = true"
+            continue
+        tags = [tag for tag in settings.tags.values() if tag.variable == name]
+        if decision.unit or not all(
+            isinstance(end, str) or (end is not None and end % 1 == 0) for end in ends
+        ):
+            yield f"{where}: integer = true needs whole numbers with no unit, as in min = 0, max = 1"
+        if name in passes.model.tears:
+            yield f"{where}: a tear is decided by its loop, so it cannot have integer = true"
+        if name in settings.reconcile.free:
+            yield (
+                f"{place('reconcile', 'free', name)}: an on/off decision is read from its tag, "
+                "and never estimated; remove it here"
+            )
+        if any(tag.sensor or tag.frozen_after for tag in tags):
+            yield f"{where}: the tag of a state is read, and rightly flat; give it no sensor or frozen_after"
+        timed = decision.min_up or decision.min_down
+        if not tags and name in passes.inputs and (live or timed or passes.model.inputs[name] % 1):
+            yield f'{where}: its present state is unknown; add a tag with variable = "{name}"'
 
 
 def _own_sigma(tag: TagTable) -> bool:
@@ -122,7 +151,9 @@ def _plant_problems(settings: CaseFile, passes: Passes) -> Iterator[str]:
             )
     if publish.closed_loop and not (publish.is_opc or settings.source.is_opc):
         yield "publish.url: closed_loop needs an OPC UA server, here or as the source"
-    targeted = {*(settings.optimise.free if settings.optimise else ())} - {*passes.model.tears}
+    free = settings.optimise.free if settings.optimise else {}
+    advised = {name for name, decision in free.items() if decision.integer}
+    targeted = {*free} - {*passes.model.tears} - advised
     targeted |= {*settings.limits, *(tag.variable or "" for tag in tags.values())} & {
         *passes.outputs,
         *passes.model.tears,
@@ -131,7 +162,12 @@ def _plant_problems(settings: CaseFile, passes: Passes) -> Iterator[str]:
     # A measured variable is written by its tag, which settles the unit.
     writable = (targeted - measured) | {name for name, tag in tags.items() if tag.variable in targeted}
     for name in publish.write:
-        if name not in writable or settings.optimise is None:
+        if (tags[name].variable if name in tags else name) in advised:
+            yield (
+                f"{place('publish', 'write', name)}: starting and stopping is advice to the operator, "
+                "and is never written; remove it here"
+            )
+        elif name not in writable or settings.optimise is None:
             yield (
                 f"{place('publish', 'write', name)}: "
                 f'"{name}" gets no target{suggest(name, writable - {name})}'

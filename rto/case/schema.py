@@ -4,7 +4,7 @@ import math
 from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from rto.case.fields import AnyCase, Bound, Duration, Positive, Share, Span, Table, Wait
 from rto.case.plant_tables import ExtraSource, PublishTable, ScheduleTable, SourceTable, StoreTable
@@ -143,6 +143,10 @@ class Range(Table):
 class Decision(Range):
     max_move: Positive | None = None
     in_service: Annotated[str, Field(min_length=1)] | None = None
+    integer: bool = False
+    switch_cost: Annotated[float, Field(ge=0)] | None = None
+    min_up: Duration | None = None
+    min_down: Duration | None = None
 
 
 class OperatingLimit(Range):
@@ -230,6 +234,8 @@ class OptimiseTable(Table):
         "two-step"
     )
     adaptation: AdaptationTable = AdaptationTable()
+    payback: Duration = timedelta(hours=1)
+    _on_off: dict[str, Decision] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -239,6 +245,16 @@ class OptimiseTable(Table):
         if not self.free:
             raise ValueError("there is nothing to move; list at least one input under [optimise.free]")
         return self
+
+    @property
+    def on_off(self) -> dict[str, Decision]:
+        """The decisions with `integer = true`, which loading takes out of `free`."""
+        return self._on_off
+
+    def with_on_off(self, on_off: dict[str, Decision]) -> Self:
+        table = self.model_copy(update={"free": {n: d for n, d in self.free.items() if n not in on_off}})
+        table._on_off = on_off
+        return table
 
     @property
     def objective(self) -> str:
@@ -306,7 +322,7 @@ class CaseFile(Table):
         """Every table of bounds, by its place in the file."""
         return {
             "reconcile.free": self.reconcile.free,
-            "optimise.free": dict(self.optimise.free) if self.optimise else {},
+            "optimise.free": {**self.optimise.free, **self.optimise.on_off} if self.optimise else {},
             "constraints": self.constraints,
             "limits": dict(self.limits),
         }

@@ -77,3 +77,19 @@ def with_switches(settings: CaseFile) -> CaseFile:
             stated = name in settings.running or "on_bad" in table.model_fields_set
             tags[name] = table.model_copy(update={"latest": True} | ({} if stated else {"on_bad": "drop"}))
     return settings.model_copy(update={"tags": tags})
+
+
+def with_states(settings: CaseFile) -> CaseFile:
+    """The same settings with the on/off decisions apart from the continuous ones.
+
+    Their tags are rightly flat, and are no meters to weigh in the fit.
+    """
+    table = settings.optimise
+    if table is None or not (on_off := {name: each for name, each in table.free.items() if each.integer}):
+        return settings
+    exact = {"may_be_flat": True, "sigma": None, "weight": None, "bias": 0.0}
+    tags = {
+        name: tag.model_copy(update=exact) if tag.variable in on_off else tag
+        for name, tag in settings.tags.items()
+    }
+    return settings.model_copy(update={"optimise": table.with_on_off(on_off), "tags": tags})

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from rto.cli.output import say, table
 from rto.records.cycle import Cycle
+from rto.report.advice import advice_tables, spell_advice
 from rto.report.cycle import (
     adaptation_note,
     adaptation_tables,
@@ -47,10 +48,13 @@ def print_cycle(cycle: Cycle, details: bool = False) -> None:
         say(adaptation_note(cycle.adaptation))
     _print(targets_tables(cycle))
     _print(limits_tables(cycle))
+    _print(advice_tables(cycle))
     say()
     for gain in (cycle.objective, cycle.profit) if cycle.ok else ():
         if gain is not None:
             say(spell_gain(cycle, gain), "bold")
+    if cycle.advice is not None:
+        say(spell_advice(cycle), "bold" if cycle.advice.changes else None)
     say(spell_effort(cycle), "dim")
 
 

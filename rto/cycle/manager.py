@@ -12,12 +12,13 @@ from rto.cycle.detect import detect
 from rto.cycle.gate.stage import gate
 from rto.cycle.memory import aged, remember
 from rto.cycle.optimise.corrections import unfiltered_at_violations
-from rto.cycle.optimise.following import due_for_test, fix_decisions
+from rto.cycle.optimise.following import fix_decisions
 from rto.cycle.optimise.sensitivity import assess
 from rto.cycle.optimise.stage import optimise, with_test_move, without_move_limits
 from rto.cycle.reconcile.screen import references, screen
 from rto.cycle.reconcile.stage import reconcile
 from rto.cycle.summary import Trail, summarise
+from rto.cycle.switching.advice import advise
 from rto.cycle.transient.damping import damped
 from rto.cycle.transient.stage import anticipate
 from rto.cycle.treat.stage import treat
@@ -27,7 +28,7 @@ from rto.records.cycle import Ideal
 from rto.records.outcome import Memory, Outcome, Window
 
 
-def _stages(case: Case, window: Window, memory: Memory, stuck: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _stages(case: Case, window: Window, memory: Memory) -> Iterator[tuple[str, Any]]:
     yield "acquire", window
     yield "treat", (readings := treat(case, window, memory))
     if case.settings.transient is None:
@@ -43,15 +44,13 @@ def _stages(case: Case, window: Window, memory: Memory, stuck: dict[str, Any]) -
     if case.adapts:
         yield "adapt", (adapted := adapt(case, window.end, fit.readings, fit, memory))
         case, fit = adapted.case, adapted.fit
-    fit, stuck_now = fix_decisions(case, window.end, unfiltered_at_violations(case, fit), memory)
-    stuck |= stuck_now
+    fit = fix_decisions(case, window.end, unfiltered_at_violations(case, fit), memory)
     yield "reconcile", (fit := what_if_fit(case, fit) if case.what_if_inputs else fit)
     yield "optimise", (optimum := steer(adapted, fit, memory) if case.adapts else optimise(case, fit, memory))
-    if name := due_for_test(case, window.end, fit, stuck):
-        stuck[name] = stuck[name] | {"since": window.end.isoformat()}
-        yield "optimise", (optimum := with_test_move(case, fit, optimum, name, abs(stuck[name]["move"])))
+    if fit.retried:
+        yield "optimise", (optimum := with_test_move(case, fit, optimum, fit.retried))
     yield "validate", (verdict := validate(case, fit, optimum))
-    if not optimum.probe:
+    if case.decisions and not optimum.probe:
         assessment = assess(case, fit, verdict.values, verdict.limits)
         if steadiness.moving and not case.what_if:
             verdict, assessment = damped(case, fit, optimum, verdict, assessment)
@@ -64,16 +63,18 @@ def compute_window(case: Case, window: Window, memory: Memory) -> Outcome:
     timings = {"acquire": window.seconds}
     inherited, memory = memory, aged(case, memory, window)
     case, records, clock = parameters_fixed(case), {}, time.perf_counter()
-    stuck: dict[str, Any] = {}
-    for stage, record in _stages(case, window, memory, stuck):
+    for stage, record in _stages(case, window, memory):
         timings[stage] = timings.get(stage, 0.0) + time.perf_counter() - clock
         records[stage], clock = record, time.perf_counter()
         if record.stop is not None:
             break
-    trail = Trail(**records, stuck=stuck, stop=record.stop)
+    trail = Trail(**records, stop=record.stop)
     if trail.adapt is not None:
         case = trail.adapt.case
     cycle = summarise(case, trail, timings)
+    if case.on_off and "optimise" in records:
+        cycle = advise(case, window, trail.reconcile, cycle)
+        timings["advise"], clock = time.perf_counter() - clock, time.perf_counter()
     if needs_ideal(case, cycle, memory.standing):
         cycle = replace(cycle, ideal=_ideal(case, trail))
     cycle = decide(case, cycle, memory.standing)

@@ -76,5 +76,5 @@ def remember(case: Case, cycle: Cycle, trail: Trail, before: Memory) -> Memory:
         unseen=unseen,
         meters=before.meters | fit.references,
         prices=before.prices | fit.readings.prices,
-        stuck=trail.stuck,
+        stuck=fit.stuck,
     )

@@ -1,12 +1,11 @@
 """The stages' records, gathered into one Cycle."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from rto.case.load import Case
 from rto.cycle.adapt import Adapted
 from rto.cycle.detect import Steadiness
-from rto.cycle.optimise.following import Stuck
 from rto.cycle.optimise.limits import spell_limit
 from rto.cycle.optimise.sensitivity import Assessment
 from rto.cycle.optimise.stage import Optimum
@@ -35,7 +34,6 @@ class Trail:
     optimise: Optimum = Optimum(SolveStats(), [])
     validate: Verdict = Verdict()
     assess: Assessment = Assessment()
-    stuck: Stuck = field(default_factory=dict)
     stop: Stop | None = None
 
     @property

@@ -47,6 +47,7 @@ def what_if_case(case: Case, changes: Mapping[str, float]) -> Case:
             math.isnan(value)
             or (math.isinf(value) and name not in ends)
             or (key == "max_move" and value <= 0)
+            or (name in case.on_off and value != round(value))
         ):
             raise CaseError(f'"{name}" cannot be {value}')
         if name in free:

@@ -10,6 +10,8 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import TypeAdapter
 
+from rto.records.advice import Advice
+
 Status = Literal[
     "published",
     "reconciled",
@@ -304,6 +306,7 @@ class Cycle:
     tested: str | None = None
     deviations: dict[str, float] = field(default_factory=dict)
     ideal: Ideal | None = None
+    advice: Advice | None = None
     withdrawn: str | None = None
     look_back: bool = False
     moving: bool = False

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from rto.case.load import Case
 from rto.case.tags import Tag
 from rto.cycle.gate.standing import Standing
+from rto.cycle.switching.states import is_stopped, switched
 from rto.cycle.treat.running import in_service
 from rto.records.cycle import Cycle, TargetRow
 
@@ -27,7 +28,8 @@ class Edge(NamedTuple):
 
 
 def edges(case: Case, cycle: Cycle, variable: str) -> Iterator[Edge]:
-    for table in (case.economics.free, case.settings.limits):
+    free = {} if is_stopped(case, variable, cycle.newest) else case.economics.free
+    for table in (free, case.settings.limits):
         if (bounds := table.get(variable)) is not None:
             for side, sign, end in (("min", -1, bounds.min), ("max", 1, bounds.max)):
                 if isinstance(end, float):
@@ -159,6 +161,7 @@ def worsened(case: Case, cycle: Cycle, changes: Mapping[str, float]) -> Iterator
 
 def outdated(case: Case, cycle: Cycle, rows: list[TargetRow], standing: Standing) -> Iterator[str]:
     """Rules 3 and 7: the plant is no longer the one for which the set was computed."""
+    yield from switched(case, cycle.newest, standing.get("states", {}))
     for name in case.decisions:
         if (
             name not in standing.get("fixed", ())

@@ -9,6 +9,7 @@ Keys:
     excused: how far a row was allowed beyond a limit, by "NAME.side".
     changes: what the move was to do to each limited variable, in the model's unit.
     fixed: the decisions that it leaves where they were.
+    states: the on/off decisions as they were.
     written, followed, withdrawn: it reached a control system; the set before moved the plant; why it ended.
 
 A set that release 0.1 stored has only `time`, `expires`, `basis`, `limits` and `targets`; the store
@@ -73,6 +74,7 @@ def issued(case: Case, cycle: Cycle, excused: dict[str, float], before: Standing
         "excused": excused,
         "changes": {name: cycle.optimum[name] - cycle.reconciled[name] for name in case.settings.limits},
         "fixed": list(cycle.fixed),
+        "states": {name: cycle.reconciled[name] for name in case.on_off},
         "followed": any(share > 0.5 for share in moves) if moves else bool(before.get("followed")),
     }
     return renewed(case, cycle, new)

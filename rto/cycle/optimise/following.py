@@ -21,8 +21,8 @@ RETRY = 12  # windows after which a decision that did not follow is tried again
 Stuck = dict[str, Any]  # by decision: its `reading` and the `move` that it was asked for, and `since` when
 
 
-def fix_decisions(case: Case, end: datetime, fit: Fit, memory: Memory) -> tuple[Fit, Stuck]:
-    """The fit with `fixed` filled in, and what the next cycle must know."""
+def fix_decisions(case: Case, end: datetime, fit: Fit, memory: Memory) -> Fit:
+    """The fit with `fixed`, `stuck` and `retried` filled in."""
     stuck, warnings = _stuck(case, end, fit, memory)
     fixed = dict.fromkeys(stuck, NOT_FOLLOWING) | _undecided(case, fit, memory)
     for name in case.decisions:
@@ -39,7 +39,9 @@ def fix_decisions(case: Case, end: datetime, fit: Fit, memory: Memory) -> tuple[
         f"{name} stays at {case.spell(name, fit.values[name] + fit.offsets.get(name, 0), digits=5)}: {why}."
         for name, why in fixed.items()
     ]
-    return replace(fit, fixed=fixed, warnings=fit.warnings + warnings), stuck
+    if retried := _due_for_test(case, end, fixed, stuck):
+        stuck[retried] = stuck[retried] | {"since": end.isoformat()}
+    return replace(fit, fixed=fixed, stuck=stuck, retried=retried, warnings=fit.warnings + warnings)
 
 
 def _stuck(case: Case, end: datetime, fit: Fit, memory: Memory) -> tuple[Stuck, list[str]]:
@@ -91,9 +93,9 @@ def _off_specification(case: Case, fit: Fit) -> bool:
     )
 
 
-def due_for_test(case: Case, end: datetime, fit: Fit, stuck: Stuck) -> str | None:
+def _due_for_test(case: Case, end: datetime, fixed: dict[str, str], stuck: Stuck) -> str | None:
     """The decision that has waited longest, if it is time to see whether it follows again."""
-    waiting = {state["since"]: name for name, state in stuck.items() if fit.fixed.get(name) == NOT_FOLLOWING}
+    waiting = {state["since"]: name for name, state in stuck.items() if fixed.get(name) == NOT_FOLLOWING}
     if waiting and not case.what_if and end - datetime.fromisoformat(min(waiting)) >= RETRY * case.window:
         return waiting[min(waiting)]
     return None

@@ -12,6 +12,7 @@ from rto.cycle.optimise.steps import left_as_it_is
 from rto.cycle.reconcile.fit import Fit
 from rto.cycle.solving.linear import as_vector, closed_slopes
 from rto.cycle.solving.solve import limit_tolerance
+from rto.cycle.switching.states import is_stopped
 from rto.errors import ModelError
 from rto.records.cycle import Limit
 
@@ -20,7 +21,8 @@ SUDDEN = 3.0  # deviations of one sample, by which the newest must differ from t
 
 def operating_limits(case: Case, fit: Fit) -> list[Limit]:
     free, settings, readings = case.economics.free, case.settings, fit.readings
-    stated = read_limits(free, "bound", readings) + read_limits(settings.limits, "limit", readings)
+    running = {n: d for n, d in free.items() if not (n in fit.fixed and is_stopped(case, n, readings.newest))}
+    stated = read_limits(running, "bound", readings) + read_limits(settings.limits, "limit", readings)
     limits = [_shifted(case, fit, limit) for limit in stated]
     guards = list(_guards(case, fit, limits))
     caps = [

@@ -132,7 +132,7 @@ def without_move_limits(case: Case) -> Case:
     return case.changed("optimise", free=free)
 
 
-def with_test_move(case: Case, fit: Fit, optimum: Optimum, name: str, most: float) -> Optimum:
+def with_test_move(case: Case, fit: Fit, optimum: Optimum, name: str) -> Optimum:
     """The optimum with a step of a stuck decision added, if every limit holds whether it follows or not."""
     freed = optimise(
         case, replace(fit, fixed={n: why for n, why in fit.fixed.items() if n != name}), Memory()
@@ -140,6 +140,7 @@ def with_test_move(case: Case, fit: Fit, optimum: Optimum, name: str, most: floa
     if optimum.values is None or freed.values is None:
         return optimum
     x, row = optimum.values[: len(case.passes.inputs)].copy(), case.passes.index[name]
+    most = abs(fit.stuck[name]["move"])
     x[row] += (step := np.clip(freed.values[row] - x[row], -most, most))
     try:
         values = converge(case.passes, x).values

@@ -20,6 +20,7 @@ class Fit:
         all_in: the values of the fit with every meter in, if one was set aside.
         references: for `Memory.meters`.
         fixed: the decisions that stay where they are, and why.
+        stuck, retried: for `Memory.stuck`; and the one of those that is due for a test move.
     """
 
     stats: SolveStats
@@ -38,6 +39,8 @@ class Fit:
     at_bound: list[str] = field(default_factory=list)
     references: dict[str, Any] = field(default_factory=dict)
     fixed: dict[str, str] = field(default_factory=dict)
+    stuck: dict[str, Any] = field(default_factory=dict)
+    retried: str | None = None
     warnings: list[str] = field(default_factory=list)
     stop: Stop | None = None
 

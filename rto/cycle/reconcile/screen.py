@@ -60,7 +60,7 @@ def _prices(case: Case, end: datetime, readings: Readings, memory: Memory) -> Re
         if not reading.tag.table.latest or reading.variable not in case.model.inputs:
             continue
         last, now = memory.prices.get(name), reading.mean
-        if now is None or reading.variable in (*case.decisions, *case.what_if_inputs):
+        if now is None or reading.variable in (*case.decisions, *case.on_off, *case.what_if_inputs):
             continue
         states[name] = {"value": now}
         if last is None or not _jumped(reading, last["value"], now):

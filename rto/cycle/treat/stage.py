@@ -9,6 +9,7 @@ import numpy as np
 
 from rto.case.load import Case
 from rto.case.tags import Tag
+from rto.cycle.switching.states import settle_states
 from rto.cycle.treat.newest import newest
 from rto.cycle.treat.readings import Reading, Readings
 from rto.cycle.treat.running import not_running
@@ -56,7 +57,7 @@ def treat(case: Case, window: Window, memory: Memory | None = None) -> Readings:
     stop = Stop("bad_data", sentence(problems)) if problems else None
     seen = newest(case, window)
     stop = not_running(case, tags, seen, values) or stop
-    return Readings(tags, values, warnings + notes, stop, states, newest=seen)
+    return settle_states(case, window, Readings(tags, values, warnings + notes, stop, states, newest=seen))
 
 
 def _judged(case: Case, reading: Reading, tags: dict[str, Reading], window: Window) -> Reading:
