@@ -10,9 +10,11 @@ from rto.case.load import Case
 from rto.cycle.manager import compute_window
 from rto.errors import CaseError, DataError, StoreError
 from rto.live.case_watch import CaseWatch
+from rto.live.heartbeat import Reporter
 from rto.live.interlock import Interlock
 from rto.live.logs import Trouble, log
 from rto.live.pace import Pace, settled
+from rto.live.window import AHEAD, live_window
 from rto.live.worker import Worker
 from rto.plant.acquire import acquire, fetch, lost
 from rto.plant.interface import BufferFilling, Controller, PlantDown
@@ -20,6 +22,7 @@ from rto.plant.source import CaseSource, is_entered, open_controller
 from rto.records.cycle import Cycle
 from rto.records.outcome import Window
 from rto.stopping import Stopped, Stopping
+from rto.store.extremes import BATCH, summarise
 from rto.store.lock import LockTaken
 from rto.store.loop_state import latest_result
 from rto.store.retention import prune
@@ -34,6 +37,7 @@ class Scheduler:
     _source: CaseSource
     _worker: Worker
     _pace: Pace
+    _reporter: Reporter
 
     def __init__(
         self, watch: CaseWatch, stopping: Stopping, worker: Callable[[Case], Worker] = Worker
@@ -42,21 +46,26 @@ class Scheduler:
         self._interlock = Interlock()
         self._controller: Controller | None = None
         self._next_beat, self._displaced = 0.0, False
+        self._behind = False  # with the extremes of older cycles, as after an upgrade
         self._primed: CaseSource | None = None
         self._filled: datetime | None = None
+        self._began: datetime | None = None  # the last cycle, by the clock that paces them
         self._database = Trouble("database", "The solution database is back, and the lock is held.")
         self._control = Trouble("controller", "The control system answers again.")
 
     def run(self, cycles: int | None, on_cycle: Callable[[Cycle], object] | None) -> int:
         count, case = 0, self._watch.case
         with closing(self._interlock), ExitStack() as stack:
-            self._pace = Pace(case, latest_result(self._interlock.connect(case)), time.monotonic())
+            store = self._interlock.connect(case)
+            self._pace = Pace(case, latest_result(store), time.monotonic())
             self._source = _open_source(case)
             self._worker = self._new_worker(case)
             stack.callback(lambda: self._controller.close() if self._controller else None)
             stack.callback(lambda: self._source.close())
             stack.callback(lambda: self._worker.close())
             self._controller = open_controller(case)
+            self._reporter = stack.enter_context(closing(Reporter()))
+            self._reporter.store = store
             log(logging.INFO, "started", f"Scheduling {case.name}.", closed_loop=bool(self._controller))
             self._announce(case)
             self._now()
@@ -75,10 +84,11 @@ class Scheduler:
         case, began, before, cycle = self._watch.case, time.monotonic(), self._pace.latest, None
         moved = self._interlock.state.moved
         try:
-            store = self._interlock.connect(case)
+            store = self._reporter.store = self._interlock.connect(case)
             self._displaced = False
             if self._interlock.state.moved != moved:  # by another process, while the lock was lost
                 return None
+            self._reporter.note(state="solving")
             window, memory = self._window(case, fault), store.memory()
             if window.stop is None:
                 outcome = self._worker.compute(window, memory, self._tick)
@@ -88,10 +98,11 @@ class Scheduler:
             cycle = self._interlock.publish(case, outcome, self._source, self._controller)
             self._database.clear()
             self._record(case, cycle, moved)
+            self._behind = summarise(store) == BATCH
             if case.settings.store.retention and (deleted := prune(store, case.settings.store.retention)):
                 log(logging.DEBUG, "pruned", f"Deleted {deleted} old cycles.")
         except StoreError as error:
-            self._displaced = isinstance(error, LockTaken)
+            self._displaced, self._reporter.store = isinstance(error, LockTaken), None
             self._database.report(f"{error}. Nothing is written to the plant unless it is stored.")
             self._interlock.close()
         fruitful = cycle is not None and cycle.ok and (not endless or self._pace.latest != before)
@@ -117,14 +128,30 @@ class Scheduler:
                 self._announce(self._watch.case)
             pace = self._pace
             now, fault = self._now() if pace.by_source else (datetime.now(UTC), None)
+            self._reporter.note(state="waiting", plant_time=now, next_cycle=self._next_cycle(now))
             if pace.due(wall := time.monotonic(), now, self._earliest()):
+                self._began = now
                 if now is not None:
                     pace.stalled(wall, now)
                 return fault
             if pace.by_source and now is not None and pace.stalled(wall, now):
                 return DataError(f"the source's time has not advanced; it reads {now:%Y-%m-%d %H:%M:%S} UTC")
+            self._catch_up()
             # Asking a source for its time costs a query: ask less often, the longer the wait has been.
             self._wait(min(max((wall - since) / 20, NAP), BEAT) if pace.by_source else NAP)
+
+    def _catch_up(self) -> None:
+        if self._behind and (store := self._reporter.store) is not None:
+            self._behind = False
+            with suppress(StoreError):  # the next cycle reports it
+                self._behind = summarise(store) == BATCH
+
+    def _next_cycle(self, now: datetime | None) -> datetime | None:
+        """The first slot that comes after both the present and the wait for a settled window."""
+        if now is None:
+            return None
+        earliest, every = max(now, self._earliest() or now), self._watch.case.settings.schedule.every
+        return earliest + (self._began - earliest) % every if every and self._began else earliest
 
     def _earliest(self) -> datetime | None:
         moved = self._interlock.state.moved if self._source.live else None
@@ -150,6 +177,8 @@ class Scheduler:
         if end is not None:
             self._pace.latest = end
             try:
+                if not self._pace.by_source and end > datetime.now(UTC) + AHEAD:
+                    return live_window(case, self._source, end)
                 return self._acquire(case, end)
             except (DataError, CaseError) as error:
                 fault = error
@@ -208,6 +237,7 @@ class Scheduler:
             self._source, self._controller, self._worker = source, controller, self._new_worker(case)
         self._pace.change(case)
         if case.settings.store != old.settings.store:
+            self._reporter.store = None
             self._interlock.close()
 
     def _wait(self, seconds: float) -> None:
@@ -222,6 +252,7 @@ class Scheduler:
         if self._controller is not None and not self._displaced and time.monotonic() >= self._next_beat:
             self._serve_controller(self._controller)
             self._stopping.check()
+        self._reporter.tick()
 
     def _serve_controller(self, controller: Controller) -> None:
         try:
@@ -233,6 +264,7 @@ class Scheduler:
                 controller.beat()
                 raise
             controller.beat()
+            self._reporter.note(switch=controller.switch_is_on(), switch_read=datetime.now(UTC))
             self._control.clear()
         except (DataError, CaseError) as error:
             self._control.report(str(error))

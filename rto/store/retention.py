@@ -31,4 +31,8 @@ def prune(store: Store, retention: timedelta, batch: int = BATCH) -> int:
             digest = tables.cases.c.digest
             unused = digest.in_({row.case_digest for row in old}), ~sa.exists().where(c.case_digest == digest)
             connection.execute(tables.cases.delete().where(*unused))
+            e = tables.extremes.c
+            connection.execute(
+                tables.extremes.delete().where(e.case_name == store.name, e.last_id <= max(ids))
+            )
     return len(ids)

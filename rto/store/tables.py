@@ -118,3 +118,25 @@ loops = sa.Table(
     sa.Column("mode", sa.String(20), nullable=False),
     sa.Column("moved", UtcTime),
 )
+
+schedulers = sa.Table(
+    "rto_schedulers",
+    metadata,
+    sa.Column("case_name", AnyText, primary_key=True),
+    sa.Column("time", UtcTime, nullable=False),
+    sa.Column("state", sa.String(20), nullable=False),
+    sa.Column("plant_time", UtcTime),
+    sa.Column("next_cycle", UtcTime),
+    sa.Column("switch", sa.Boolean),
+    sa.Column("switch_read", UtcTime),
+)
+
+extremes = sa.Table(
+    "rto_extremes",
+    metadata,
+    sa.Column("case_name", AnyText, primary_key=True),
+    sa.Column("hours", sa.Integer, primary_key=True),
+    sa.Column("start", UtcTime, primary_key=True),
+    sa.Column("last_id", sa.Integer, nullable=False),
+    sa.Column("record", JsonText, nullable=False),
+)
