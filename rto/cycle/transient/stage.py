@@ -57,8 +57,8 @@ def anticipate(case: Case, window: Window, readings: Readings, memory: Memory) -
             upsets.append(f"{reading.tag.name} scatters by {noise:.3g} {reading.tag.unit}".rstrip())
     try:
         gains = _gains(case, present, memory, [path.variable for path in paths])
-    except ModelError as error:
-        reason = f"The plant is moving, and the model fails at its present inputs: {error}."
+    except ModelError as failure:
+        reason = f"The plant is moving, and the model fails at its present inputs: {failure}."
         return replace(steadiness, stop=Stop("not_reconciled", reason)), readings
     outputs = [_output(case, window, r, paths, gains[r.variable]) for r in live if r.variable in computed]
     tries = [[each.signal.heading(speed / each.unit) for each in outputs] for speed in SPEEDS]
