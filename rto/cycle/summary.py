@@ -10,6 +10,7 @@ from rto.cycle.optimise.limits import spell_limit
 from rto.cycle.optimise.sensitivity import Assessment
 from rto.cycle.optimise.stage import Optimum
 from rto.cycle.reconcile.fit import Fit, parameters_of
+from rto.cycle.treat.newest import newest
 from rto.cycle.treat.readings import Reading, Readings
 from rto.cycle.treat.stage import sentence
 from rto.cycle.validate import Verdict
@@ -80,7 +81,7 @@ def summarise(case: Case, trail: Trail, timings: dict[str, float]) -> Cycle:
         covariance=trail.assess.covariance,
         what_if={name: value if math.isfinite(value) else None for name, value in case.what_if.items()},
         adaptation=trail.optimise.adaptation,
-        newest=trail.treat.newest,
+        newest=trail.treat.newest or newest(case, trail.acquire),  # the gate needs them even if no stage ran
         fixed={name: why for name, why in fit.fixed.items() if name != trail.optimise.tested},
         tested=trail.optimise.tested,
         deviations=trail.assess.deviations,

@@ -91,7 +91,7 @@ def targets_tables(cycle: Cycle) -> Iterator[Table]:
     def rows(variables: Iterable[str]) -> Iterator[Row]:
         for variable in variables:
             meters = [
-                (name, t.measured, t.target, t.unit)
+                (name, t.reconciled if t.measured is None else t.measured, t.target, t.unit)
                 for name, t in cycle.tags.items()
                 if t.variable == variable
             ]

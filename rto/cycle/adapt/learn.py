@@ -126,7 +126,8 @@ class _Learning:
         if modifiers and self.formula:
             offsets[objective] = values[objective] - self.values[objective]
         warnings += [
-            f"The plant's {name} is {jump:+.3g} from what the past steady states predict; check its meter."
+            f"The plant's {name} is {'+' * (jump > 0)}{case.spell(name, jump, True, 3)} from what the past "
+            "steady states predict; check its meter."
             for name, jump in points[-1].jumps.items()
         ]
         return Adapted(

@@ -41,10 +41,13 @@ def correlations(case: Case, meters: Sequence[Reading]) -> Matrix:
 
 
 def fit_limits(case: Case, readings: Readings) -> list[Limit]:
-    settings = case.settings
-    return read_limits(settings.reconcile.free, "bound", readings) + read_limits(
-        settings.constraints, "constraint", readings
-    )
+    """An operator's limit says where the plant should be, so one that it is beyond does not bind the fit."""
+    bounds = [
+        limit
+        for limit in read_limits(case.settings.reconcile.free, "bound", readings)
+        if not (limit.tag and any(limit.excess(meter.corrected) > 0 for meter in readings.on(limit.variable)))
+    ]
+    return bounds + read_limits(case.settings.constraints, "constraint", readings)
 
 
 def fit_goal(case: Case, readings: Readings) -> Squares:

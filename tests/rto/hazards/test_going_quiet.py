@@ -125,3 +125,10 @@ def test_a_soft_limit_gives_way_openly_and_only_up_to_its_cap(rig, cap, status):
     )
     cycle = column.cycle(truth(100, 60))
     assert cycle.status == status and "impurity <= 2" in cycle.reason
+
+
+def test_an_operators_limit_that_the_plant_is_beyond_does_not_spoil_the_fit(rig):
+    estimated = '[reconcile.free]\nfeed = { min = 0, max = "HI" }'
+    column = rig('feed = { min = 50, max = "HI", max_move = 5 }', estimated, **BALANCE)
+    cycle = column.cycle(truth(HI=80))
+    assert "a step towards" in cycle.reason and column.view()["FC1"] == pytest.approx(95, abs=0.1)
