@@ -1,7 +1,7 @@
 """One live cycle, and the cycles stored so far."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,6 +9,7 @@ from pathlib import Path
 from rto.case.load import Case, load_case
 from rto.cycle.manager import compute_window
 from rto.cycle.what_if import what_if_case
+from rto.errors import StoreError
 from rto.live.interlock import Interlock
 from rto.live.publish import ONLY_PRESENT, publish
 from rto.live.window import live_window
@@ -18,7 +19,7 @@ from rto.plant.source import CaseSource, open_controller
 from rto.quantities.times import parse_time
 from rto.records.cycle import Cycle, WriteBack
 from rto.records.outcome import Window
-from rto.store import Store, Target
+from rto.store import Store, Target, extremes
 
 LOOK_BACK = "This is a look back: it is stored, but its targets do not enter the view."
 
@@ -53,20 +54,24 @@ def run_cycle(
         except PlantDown as error:
             window = lost(case, datetime.now(UTC), error)
         if at is not None and _could_go_live(case, source, window):
-            # With no standing targets in its memory, it can neither renew nor withdraw them.
-            outcome = compute_window(case, window, replace(store.memory(), standing={}))
-            barred = (
-                WriteBack(False, f"Not written: {ONLY_PRESENT}.")
-                if controller and outcome.cycle.targets
-                else None
-            )
-            cycle = replace(outcome.cycle, warnings=[*outcome.cycle.warnings, LOOK_BACK], write_back=barred)
-            return store.save(case, replace(outcome, cycle=cycle), on_record_only=True)
-        outcome = compute_window(case, window, store.memory())
-        present = source if at is None else None
+            return _look_back(case, window, store, closed_loop=controller is not None)
+        outcome, present = compute_window(case, window, store.memory()), source if at is None else None
         if controller is None:
-            return publish(case, outcome, store, present, None)
-        return interlock.publish(case, outcome, present, controller)
+            cycle = publish(case, outcome, store, present, None)
+        else:
+            cycle = interlock.publish(case, outcome, present, controller)
+        with suppress(StoreError):  # the console's long trends; the cycle itself is safe
+            extremes.summarise(store)
+        return cycle
+
+
+def _look_back(case: Case, window: Window, store: Store, closed_loop: bool) -> Cycle:
+    """With no standing targets in its memory, it can neither renew nor withdraw them."""
+    outcome = compute_window(case, window, replace(store.memory(), standing={}))
+    cycle = replace(outcome.cycle, warnings=[*outcome.cycle.warnings, LOOK_BACK])
+    if closed_loop and cycle.targets:
+        cycle = replace(cycle, write_back=WriteBack(False, f"Not written: {ONLY_PRESENT}."))
+    return store.save(case, replace(outcome, cycle=cycle), on_record_only=True)
 
 
 def _could_go_live(case: Case, source: CaseSource, window: Window) -> bool:
