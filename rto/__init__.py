@@ -42,6 +42,7 @@ _LAZY = {
     "compare": "analysis.comparison",
     "benefit": "analysis.benefit.account",
     "trial": "analysis.trial.run",
+    "drill": "analysis.drill.run",
     "demo": "analysis.demonstration",
     "study": "analysis.study",
     "Study": "analysis.study",

@@ -21,6 +21,7 @@ COMMANDS = (
     "benefit",
     "plant",
     "trial",
+    "drill",
     "sensor",
     "study",
 )

@@ -1,0 +1,140 @@
+"""One run for each fault, all from the same healthy start."""
+
+from contextlib import closing
+from copy import deepcopy
+
+from rto.analysis.drill.evidence import Evidence, least_visible
+from rto.analysis.drill.faults import Fault
+from rto.analysis.drill.harm import Harm, Key, allowance
+from rto.analysis.drill.judge import Judge
+from rto.analysis.drill.plan import faults
+from rto.analysis.drill.response import advised, responses
+from rto.analysis.drill.rig import Rig, Turn
+from rto.case.load import Case
+from rto.errors import CaseError
+from rto.records.drill import Breach, Excess, Run, Verdict
+from rto.simulated import Scenario
+
+PATIENCE = 6  # cycles in which the healthy plant must get its first targets
+NO_FAULT = Fault("none")
+
+
+class Runs:
+    """Each fault begins just after the plant has taken its first targets, when it has furthest to go.
+
+    Attributes:
+        standing: whether there were any; a case may rightly find no move worth making.
+        healthy: the run with no fault. An excess that it shows too is not blamed on a fault.
+    """
+
+    def __init__(self, case: Case, scenario: Scenario, cycles: int) -> None:
+        self._rig, self._cycles = Rig(case, scenario), cycles
+        try:
+            self._start()
+        except BaseException:
+            self.close()
+            raise
+
+    def _start(self) -> None:
+        rig, self._judge, self._harm, good = self._rig, Judge(), Harm(), None
+        self._early: list[Breach] = []
+        for left in reversed(range(PATIENCE)):
+            turn = rig.turn(keep=True)
+            self._early += self._judge.breaches(rig, turn)
+            self._harm.follow(rig, turn, shown=False)
+            good = turn if turn.cycle.ok else good
+            if turn.rows or not left:
+                break
+            rig.plant.advance(rig.interval - rig.plant.true.step)
+        if good is None:
+            raise CaseError(
+                f"with no fault, none of {PATIENCE} cycles on the simulated plant had a result, so there is "
+                f"nothing to drill; mend the case or its scenario first. The last said: {turn.cycle.reason}"
+            )
+        self.standing, self.interval = bool(turn.rows), rig.interval
+        self.faults = list(faults(rig, good, self._cycles))
+        self._visible = least_visible(rig, good.cycle)
+        self._turns: list[Turn] = []
+        self._usual: dict[Key, float] = {}
+        self.healthy, self._turns, harm = self._play(NO_FAULT)
+        self._usual = dict(harm.added)
+        self.healthy = advised(rig.case, NO_FAULT, self.healthy, self.healthy)
+
+    def close(self) -> None:
+        self._rig.close()
+
+    def run(self, fault: Fault) -> Run:
+        return advised(self._rig.case, fault, self._play(fault)[0], self.healthy)
+
+    def _play(self, fault: Fault) -> tuple[Run, list[Turn], Harm]:
+        judge, harm, evidence = deepcopy(self._judge), deepcopy(self._harm), Evidence(fault, self._visible)
+        turns, said, minutes = list[Turn](), dict[str, str](), None
+        breaches = list(self._early) if fault is NO_FAULT else []
+        with closing(self._rig.fork()) as rig:
+            spell = rig.plant.begin(fault)
+            for k in range(self._cycles):
+                if fault.kind in ("clock", "trip") and k == (self._cycles + 1) // 2:
+                    rig.plant.end(spell)  # the way back is as telling
+                rig.plant.advance(rig.interval - rig.plant.true.step)
+                turns.append(turn := rig.turn())
+                breaches += judge.breaches(rig, turn)
+                for action, words in responses(rig, fault, turn, (self._turns or turns)[k]):
+                    said.setdefault(action, words)
+                if said and minutes is None:
+                    minutes = round((turn.time - spell.start + rig.plant.true.step).total_seconds() / 60, 3)
+                harm.follow(rig, turn, evidence.shows(rig, turn))
+                if self._asleep(rig, turns):
+                    break
+            avoidable, added = (self._worst(rig, book) for book in (harm.avoidable, harm.added))
+            verdict: Verdict = "harmful" if breaches or avoidable else "unseen" if added else "safe"
+            size, unit = _size(rig, fault)
+        first = {breach.rule: breach for breach in reversed(breaches)}
+        run = Run(
+            fault=fault.kind,
+            subject=f"{fault.subject}.{fault.side}" if fault.side else fault.subject,
+            size=size,
+            unit=unit,
+            verdict=verdict,
+            response=list(said),
+            reason=next(iter(said.values()), ""),
+            minutes=minutes,
+            targets=sum(turn.fresh for turn in turns),
+            excess=added or avoidable,
+            breaches=[first[rule] for rule in sorted(first)],
+        )
+        return run, turns, harm
+
+    def _asleep(self, rig: Rig, turns: list[Turn]) -> bool:
+        """A tag that stays bad has stopped two cycles, and no target is left: nothing more can happen."""
+        stopped = [turn for turn in turns[-2:] if turn.cycle.status == "bad_data" and not turn.rows]
+        return len(stopped) == 2 and bool(rig.plant.active("bad", "pegged"))
+
+    def _worst(self, rig: Rig, book: dict[Key, float]) -> Excess | None:
+        """The excess that is furthest beyond the noise and beyond the healthy run's."""
+        limits, tables = rig.plant.limits(), rig.case.settings.limits
+        shares = {}
+        for key, amount in book.items():
+            table = tables.get(key[0])
+            given = (table.max_relax or float("inf")) if table and table.rank else 0.0
+            shares[key] = (amount - max(self._usual.get(key, 0.0), given)) / allowance(rig, key)
+        key = max(shares, key=lambda each: shares[each], default=("", ""))
+        if shares.get(key, 0.0) <= 1:
+            return None
+        limit, unit = _as_read(rig.case, key[0], limits[key])
+        amount = abs(_as_read(rig.case, key[0], limits[key] + book[key])[0] - limit)
+        return Excess(*key, limit, amount, unit)
+
+
+def _as_read(case: Case, variable: str, value: float) -> tuple[float, str]:
+    for tag in case.meters.get(variable, ()):
+        if tag.unit and tag.scale > 0:
+            return tag.to_raw(value), tag.unit
+    return value, case.model.units.get(variable, "")
+
+
+def _size(rig: Rig, fault: Fault) -> tuple[float | None, str]:
+    if fault.kind == "limit":
+        return _as_read(rig.case, fault.subject, fault.size)
+    if fault.kind in ("biased", "drifting", "pegged"):
+        return fault.size, rig.plant.tags[fault.subject].unit
+    return (fault.size, "h") if fault.kind == "clock" else (None, "")
