@@ -161,8 +161,8 @@ bench_of = cache(Bench)
 def drawn(request):
     name, seed = request.param
     quick = request.node.originalname in ("test_units_with_one_state", "test_drums")
-    if len(SEEDS) == 1 and name in ("wet PR", "SRK") and not quick:
-        pytest.skip("the other library is slow here; set RTO_SEEDS=2")
+    if "RTO_SEEDS" not in os.environ and name in ("wet PR", "SRK") and not quick:
+        pytest.skip("the other library is slow here; set RTO_SEEDS=1")
     bench, random = bench_of(name), np.random.default_rng([seed, len(name), len(request.node.originalname)])
     return bench, random, random.uniform(*bench.pressures)
 
