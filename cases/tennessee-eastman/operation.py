@@ -22,7 +22,8 @@ PRODUCT = {name: BASE_CASE[name] for name in ("production", "product_g")}
 OBVIOUS = {"pressure": "max", "level": "min", "recycle_valve": "min", "steam_valve": "min"}
 DEARER_A = 4.0  # times its price
 MODES = {"base": "base operation", "limits": "bounds pushed", "waiting": "RTO that waits"}
-HEADLINE = "waiting"  # the mode whose settled cost is `cost_rto`
+MODES["transient"] = "transient RTO"
+HEADLINE = "transient"  # the mode whose settled cost is `cost_rto`
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,18 @@ class Run:
     trip: str
 
 
-def settings() -> tomlkit.TOMLDocument:
-    return tomlkit.parse((HERE / "case.toml").read_text("utf-8"))
+def settings(file: str = "case.toml") -> dict:
+    return tomlkit.parse((HERE / file).read_text("utf-8")).unwrap()
 
 
-def write_case(folder: Path, mode: str, plan: Plan) -> None:
+def _merged(tables: dict, changes: dict) -> dict:
+    return tables | {
+        key: _merged(tables.get(key, {}), value) if isinstance(value, dict) else value
+        for key, value in changes.items()
+    }
+
+
+def write_case(folder: Path, mode: str) -> None:
     """The case beside this file, on the simulated historian."""
     case = settings()
     file, colon, name = case["model"]["path"].rpartition(":")
@@ -73,6 +81,10 @@ def write_case(folder: Path, mode: str, plan: Plan) -> None:
         case.pop(table, None)
     case["publish"] = {key: value for key, value in case.get("publish", {}).items() if key == "valid_for"}
     case["source"] = {"url": "sqlite:///historian.db", "clock": "source", "window": case["source"]["window"]}
+    if mode == "transient":
+        case = _merged(case, settings("transient.toml"))
+    else:
+        case.pop("transient", None)
     (folder / "case.toml").write_text(tomlkit.dumps(case), "utf-8")
 
 
@@ -83,7 +95,7 @@ def operate(mode: str, seed: int, plan: Plan) -> Run:
     setpoints, cycles, stored, case = {}, [], 0, None
     with TemporaryDirectory() as folder, closing(sqlite3.connect(Path(folder, "historian.db"))) as historian:
         if mode in ("waiting", "transient"):
-            write_case(Path(folder), mode, plan)
+            write_case(Path(folder), mode)
             case = rto.load_case(folder)
         for count in range(1, round(plan.hours / SAMPLE) + 1):
             hour = round(count * SAMPLE, 6)
@@ -98,7 +110,7 @@ def operate(mode: str, seed: int, plan: Plan) -> Run:
             if plant.trip:
                 break
             if mode == "limits" and hour == plan.switch_on:
-                bounds = settings().unwrap()["optimise"]["free"]
+                bounds = settings()["optimise"]["free"]
                 plant.targets = {name: bounds[name][side] for name, side in OBVIOUS.items()}
             if case and hour >= plan.switch_on and (hour - plan.switch_on) % plan.every == 0:
                 _table(dict(list(rows.items())[stored:])).to_sql("samples", historian, if_exists="append")

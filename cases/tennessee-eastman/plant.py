@@ -178,7 +178,7 @@ def model() -> Model:
         {name: guess * ca.exp(logs[i]) for i, (name, guess) in enumerate(UNKNOWNS.items())},
     )
     equations = ca.Function("equations", [logs, given], [residuals, ca.vertcat(*outputs.values())])
-    options = {"abstol": 1e-12, "max_iter": 60, "error_on_fail": False, "show_eval_warnings": False}
+    options = {"abstol": 1e-12, "max_iter": 25, "error_on_fail": False, "show_eval_warnings": False}
     newton = ca.rootfinder("newton", "newton", ca.Function("f", [logs, given], [residuals]), options)
     inputs = ca.MX.sym("inputs", len(INPUTS))
     solve = ca.Function("solve", [inputs], equations(newton(ca.DM.zeros(len(UNKNOWNS)), inputs), inputs))
@@ -192,4 +192,5 @@ def model() -> Model:
             raise ModelError("the plant has no steady state at these setpoints")
         return dict(zip(outputs, solved, strict=True))
 
-    return Model(one_pass, INPUTS, units=UNITS, traceable=True)
+    # With no inert there is no purge, and then nothing holds the pressure.
+    return Model(one_pass, INPUTS, units=UNITS, traceable=True, bounds={"feed_4_b": (0.1, None)})

@@ -73,7 +73,9 @@ def test_rto_beats_pushing_the_bounds_and_keeps_the_product():
     assert figures["trips"] == 0
     assert figures["cost_base"] == pytest.approx(170.6, rel=0.03)
     assert figures["cost_rto"] < 119.9 and figures["cost_rto"] + 10 < figures["cost_limits"] < 150
-    for mode in ("limits", "waiting"):
+    assert figures["cost_waiting"] < 119.9
+    assert figures["answered_transient_whole"] > 0.8 > figures["answered_waiting_whole"]
+    for mode in ("limits", "waiting", "transient"):
         assert figures[f"production_{mode}"] == pytest.approx(22.89, rel=0.005)
         assert figures[f"product_g_{mode}"] == pytest.approx(53.8, abs=0.5)
     page = study.page.body()
