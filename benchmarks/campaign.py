@@ -15,7 +15,8 @@ import time
 from collections import Counter, defaultdict
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
+from multiprocessing import Pool
 from pathlib import Path
 from statistics import median
 from unittest.mock import patch
@@ -49,6 +50,13 @@ class Tally:
     breaches: list = field(default_factory=list)
     excess: dict = field(default_factory=lambda: defaultdict(float))
     added: dict = field(default_factory=lambda: defaultdict(float))
+    seconds: float = 0.0
+
+    def add(self, other):
+        for name in ("cycles", "statuses", "faults", "breaches", "seconds"):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+        for book, theirs in ((self.excess, other.excess), (self.added, other.added)):
+            book.update({key: max(book[key], value) for key, value in theirs.items()})
 
 
 def scenario_of(case, plant, seed, **more):
@@ -71,7 +79,7 @@ def draw(kind, rig, rng):
         if not tag.unit.startswith("deg"):
             size = np.sign(size) * max(abs(size), abs(reading) * rng.uniform(0.02, 0.2))
         ends = (low, high, high + 0.05 * (high - low))  # the last is over range
-        fault = Fault(kind, tag.name, {"biased": size, "drifting": size / 8}.get(kind, pick(ends)))
+        fault = Fault(kind, tag.name, float({"biased": size, "drifting": size / 8}.get(kind, pick(ends))))
     elif kind == "manual":
         fault = Fault(kind, pick(plant.loops))
     elif kind == "limit":
@@ -137,7 +145,8 @@ def episode(seed, number, tally, tell=False):
                 tally.statuses[turn.cycle.status] += 1
                 if tell:
                     _tell(rig, turn, scan // scans, found)
-                _book(tally, rig, harm, harm.follow(rig, turn), begun)
+                harm.follow(rig, turn)
+                _book(tally, rig, harm, begun)
                 continue
             for spell in endings.pop(scan, ()):
                 rig.plant.end(spell)
@@ -156,10 +165,10 @@ def episode(seed, number, tally, tell=False):
             rig.plant.advance(scenario.step)
 
 
-def _book(tally, rig, harm, added, begun):
+def _book(tally, rig, harm, begun):
     """Only the operating limits that may not give way count."""
     limits, kinds = rig.plant.limits(), set(begun) or {"none"}
-    for key, amount in added.items():
+    for key, amount in harm.added.items():
         if key[0] in rig.case.settings.limits and rig.case.settings.limits[key[0]].rank is None:
             for kind in kinds:
                 for alone in {False, len(begun) <= 1}:
@@ -177,18 +186,29 @@ def _tell(rig, turn, number, found):
         print(f"     {line[:220]}")
 
 
-def campaign(cycles, seed=0, first=0):
-    tally = Tally()
-    for number in range(first, first + math.ceil(cycles / CYCLES)):
-        known = len(tally.breaches)
+def _alone(seed, number):
+    """An episode's own tally. A crash counts as a breach, of no rule in particular, and the rest go on."""
+    tally = Tally(seconds=-time.process_time())
+    try:
         episode(seed, number, tally)
-        for breach in tally.breaches[known:][:2]:
-            print("episode {}, cycle {}, rule {}: {}".format(*breach), flush=True)
-        if number % 50 == 49:
-            print(
-                f"{tally.cycles.total()} cycles, {len(tally.breaches)} breaches", file=sys.stderr, flush=True
-            )
+    except Exception as error:  # noqa: BLE001 - `--episode` shows where
+        tally.breaches.append((number, tally.cycles.total(), 0, f"crashed: {error!r}"))
+    tally.seconds += time.process_time()
     return tally
+
+
+def campaign(cycles, seed=0, first=0, each=map, minutes=math.inf):
+    """`each` is `map`, or a pool's. After `minutes` it stops with what it has."""
+    total, end = Tally(), time.monotonic() + 60 * minutes
+    for tally in each(partial(_alone, seed), range(first, first + math.ceil(cycles / CYCLES))):
+        total.add(tally)
+        for breach in tally.breaches[:2]:
+            print("episode {}, cycle {}, rule {}: {}".format(*breach), flush=True)
+        if total.cycles.total() % 1000 < CYCLES:
+            print(f"{total.cycles.total()} cycles, {len(total.breaches)} breaches", flush=True)
+        if time.monotonic() > end:
+            break
+    return total
 
 
 def without_faults(cycles, seed=0):
@@ -246,12 +266,16 @@ def main():
     parser.add_argument("--gas-plant", type=int, default=24, help="cycles in which the gate is timed")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--first", type=int, default=0, help="the episode to begin with")
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--minutes", type=float, default=math.inf, help="after which no episode is added")
     parser.add_argument("--episode", type=int)
     given = parser.parse_args()
     if given.episode is not None:
         episode(given.seed, given.episode, tally := Tally(), tell=True)
         return bool(tally.breaches)
-    if (tally := campaign(given.cycles, given.seed, given.first)).cycles:
+    with Pool(given.workers) as pool:
+        tally = campaign(given.cycles, given.seed, given.first, pool.imap, given.minutes)
+    if tally.cycles:
         show(tally)
     for strategy, n in without_faults(given.healthy, given.seed).items() if given.healthy else ():
         print(
@@ -260,7 +284,7 @@ def main():
         )
     if shares := given.gas_plant and gate_share(given.gas_plant):
         print(f"The gate took {median(shares):.2%} of a gas plant cycle (median of {len(shares)})")
-    print(f"{time.process_time():.0f} s of CPU")
+    print(f"{time.process_time() + tally.seconds:.0f} s of CPU")
     return bool(tally.breaches)
 
 

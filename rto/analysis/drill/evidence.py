@@ -20,7 +20,7 @@ def least_visible(rig: Rig, cycle: Cycle) -> dict[str, float]:
 
     To first order the readings scatter with the covariance C = S + J P J', of the meters (S) and of all that
     is unknown (P): the inputs, and the offset of each output that is not fitted. A bias b on meter i stands
-    out by b sqrt((C^-1)_ii) deviations (Narasimhan and Jordache, 2000, chapter 7).
+    out by b sqrt((C^-1)_ii) deviations.
     """
     case = rig.case
     tags = {t.column: t for t in reversed(case.tags.values()) if t.table.variable in cycle.reconciled}

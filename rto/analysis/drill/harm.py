@@ -1,6 +1,6 @@
 """How far the true plant goes beyond its limits, and how much of that rto's own moves are to blame for."""
 
-from collections import defaultdict
+import math
 
 from rto.analysis.drill.judge import true_excesses
 from rto.analysis.drill.rig import Rig, Turn
@@ -15,32 +15,32 @@ class Harm:
 
     Attributes:
         now: the present excess, whatever caused it.
-        added: the most that the moves had added at any time.
+        added: the part of it that the moves account for.
         avoidable: the same, for those moves that were made while the data showed the fault.
     """
 
     def __init__(self) -> None:
         self.now: dict[Key, float] = {}
-        self.added: dict[Key, float] = defaultdict(float)
-        self.avoidable: dict[Key, float] = defaultdict(float)
-        self._owed: dict[tuple[bool, Key], float] = defaultdict(float)
+        self.added: dict[Key, float] = {}
+        self.avoidable: dict[Key, float] = {}
 
-    def follow(self, rig: Rig, turn: Turn, shown: bool = True) -> dict[Key, float]:
-        """Let the plant follow the turn, for one scan. Returns the excess that moves now account for."""
+    def follow(self, rig: Rig, turn: Turn, shown: bool = True) -> None:
+        """Let the plant follow the turn, for one scan. `shown` is whether the data show the fault."""
         before, setpoints = true_excesses(rig), rig.plant.true.setpoints
         rig.follow(turn)
         moved = rig.plant.true.setpoints != setpoints
         rig.plant.advance(rig.plant.true.step)
-        if rig.plant.active("trip"):  # the true model runs on, but stands for nothing
-            return {}
-        self.now = after = true_excesses(rig)
-        for key, excess in after.items():
-            change = excess - before[key] if moved else 0.0
-            for every, book in ((True, self.added), (False, self.avoidable)):
-                owed = self._owed[every, key] + (change if every or shown else min(change, 0.0))
-                self._owed[every, key] = owed = min(max(owed, 0.0), excess)
-                book[key] = max(book[key], owed)
-        return {key: self._owed[True, key] for key in after}
+        # After a trip the true model runs on, but stands for nothing.
+        self.now = {} if rig.plant.active("trip") else true_excesses(rig)
+
+        def booked(book: dict[Key, float], most: float) -> dict[Key, float]:
+            return {
+                key: min(max(book.get(key, 0.0) + moved * min(excess - before[key], most), 0.0), excess)
+                for key, excess in self.now.items()
+            }
+
+        self.added = booked(self.added, math.inf)
+        self.avoidable = booked(self.avoidable, math.inf if shown else 0.0)
 
 
 def allowance(rig: Rig, key: Key) -> float:

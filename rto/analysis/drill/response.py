@@ -13,7 +13,7 @@ WAITED = "waited for steady state"
 
 def responses(rig: Rig, fault: Fault, turn: Turn, healthy: Turn) -> Iterator[tuple[str, str]]:
     """What this cycle did that the same cycle without the fault did not, each with rto's own words."""
-    usual = dict(_actions(rig, Fault("none"), healthy)) if fault.kind != "none" else {}
+    usual = dict(_actions(rig, Fault("none"), healthy)) if fault.kind != "none" else {WAITED: ""}
     return ((action, words) for action, words in _actions(rig, fault, turn) if action not in usual)
 
 

@@ -1,5 +1,6 @@
 """One run for each fault, all from the same healthy start."""
 
+import math
 from contextlib import closing
 from copy import deepcopy
 
@@ -55,9 +56,8 @@ class Runs:
         self.faults = list(faults(rig, good, self._cycles))
         self._visible = least_visible(rig, good.cycle)
         self._turns: list[Turn] = []
-        self._usual: dict[Key, float] = {}
-        self.healthy, self._turns, harm = self._play(NO_FAULT)
-        self._usual = dict(harm.added)
+        self._usual: list[dict[Key, float]] = []
+        self.healthy, self._turns, self._usual = self._play(NO_FAULT)
         self.healthy = advised(rig.case, NO_FAULT, self.healthy, self.healthy)
 
     def close(self) -> None:
@@ -66,10 +66,12 @@ class Runs:
     def run(self, fault: Fault) -> Run:
         return advised(self._rig.case, fault, self._play(fault)[0], self.healthy)
 
-    def _play(self, fault: Fault) -> tuple[Run, list[Turn], Harm]:
+    def _play(self, fault: Fault) -> tuple[Run, list[Turn], list[dict[Key, float]]]:
+        """The run, its turns, and the excess that the moves accounted for after each of them."""
         judge, harm, evidence = deepcopy(self._judge), deepcopy(self._harm), Evidence(fault, self._visible)
         turns, said, minutes = list[Turn](), dict[str, str](), None
         breaches = list(self._early) if fault is NO_FAULT else []
+        added, avoidable = [harm.added], [harm.avoidable]
         with closing(self._rig.fork()) as rig:
             spell = rig.plant.begin(fault)
             for k in range(self._cycles):
@@ -83,10 +85,13 @@ class Runs:
                 if said and minutes is None:
                     minutes = round((turn.time - spell.start + rig.plant.true.step).total_seconds() / 60, 3)
                 harm.follow(rig, turn, evidence.shows(rig, turn))
+                if turn.fresh:
+                    added.append(harm.added)
+                    avoidable.append(harm.avoidable)
                 if self._asleep(rig, turns):
                     break
-            avoidable, added = (self._worst(rig, book) for book in (harm.avoidable, harm.added))
-            verdict: Verdict = "harmful" if breaches or avoidable else "unseen" if added else "safe"
+            needless, excess = self._worst(rig, avoidable), self._worst(rig, added)
+            verdict: Verdict = "harmful" if breaches or needless else "unseen" if excess else "safe"
             size, unit = _size(rig, fault)
         first = {breach.rule: breach for breach in reversed(breaches)}
         run = Run(
@@ -99,30 +104,35 @@ class Runs:
             reason=next(iter(said.values()), ""),
             minutes=minutes,
             targets=sum(turn.fresh for turn in turns),
-            excess=added or avoidable,
+            excess=excess or needless,
             breaches=[first[rule] for rule in sorted(first)],
         )
-        return run, turns, harm
+        return run, turns, added
 
     def _asleep(self, rig: Rig, turns: list[Turn]) -> bool:
         """A tag that stays bad has stopped two cycles, and no target is left: nothing more can happen."""
         stopped = [turn for turn in turns[-2:] if turn.cycle.status == "bad_data" and not turn.rows]
         return len(stopped) == 2 and bool(rig.plant.active("bad", "pegged"))
 
-    def _worst(self, rig: Rig, book: dict[Key, float]) -> Excess | None:
-        """The excess that is furthest beyond the noise and beyond the healthy run's."""
-        limits, tables = rig.plant.limits(), rig.case.settings.limits
-        shares = {}
-        for key, amount in book.items():
-            table = tables.get(key[0])
-            given = (table.max_relax or float("inf")) if table and table.rank else 0.0
-            shares[key] = (amount - max(self._usual.get(key, 0.0), given)) / allowance(rig, key)
-        key = max(shares, key=lambda each: shares[each], default=("", ""))
-        if shares.get(key, 0.0) <= 1:
+    def _worst(self, rig: Rig, books: list[dict[Key, float]]) -> Excess | None:
+        """The excess that is furthest beyond the noise, and beyond the healthy run's from a move earlier on.
+
+        The runs are matched by moves, not by time, since a fault may only delay the model's own overshoot.
+        """
+        worst, found = 1.0, None
+        for number, book in enumerate(books):
+            later = self._usual[max(number - 1, 0) :] or self._usual[-1:]
+            for key, amount in book.items():
+                table = rig.case.settings.limits.get(key[0])
+                given = (table.max_relax or math.inf) if table and table.rank else 0.0
+                usual = max([given, *(each.get(key, 0.0) for each in later)])
+                if (share := (amount - usual) / allowance(rig, key)) > worst:
+                    worst, found = share, (key, amount)
+        if found is None:
             return None
-        limit, unit = _as_read(rig.case, key[0], limits[key])
-        amount = abs(_as_read(rig.case, key[0], limits[key] + book[key])[0] - limit)
-        return Excess(*key, limit, amount, unit)
+        (name, side), amount = found
+        limit, unit = _as_read(rig.case, name, end := rig.plant.limits()[name, side])
+        return Excess(name, side, limit, abs(_as_read(rig.case, name, end + amount)[0] - limit), unit)
 
 
 def _as_read(case: Case, variable: str, value: float) -> tuple[float, str]:
