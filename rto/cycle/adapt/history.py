@@ -20,6 +20,7 @@ class Point:
         model, residuals, noise: by measured output, the model's value, measured minus that, and its sigma.
         jumps: by output, a change of the residual that the earlier points cannot explain.
         sent, misses: by decision, the target in force, and the reading's distance from it in sigmas.
+        violated: the outputs that read beyond a limit, with its side.
         radius: the trust radius for the move from here.
     """
 
@@ -32,6 +33,7 @@ class Point:
     radius: float = 1.0
     sent: dict[str, float] = field(default_factory=dict)
     misses: dict[str, float] = field(default_factory=dict)
+    violated: dict[str, int] = field(default_factory=dict)
 
     @property
     def end(self) -> datetime:

@@ -11,6 +11,7 @@ from rto.case.load import Case
 from rto.cycle.adapt.history import Point, pack, simulate, unpack
 from rto.cycle.adapt.modified import Modified, Modifier
 from rto.cycle.adapt.regression import Residual
+from rto.cycle.optimise.corrections import violations
 from rto.cycle.optimise.limits import merge, read_limits
 from rto.cycle.reconcile.fit import Fit, parameters_of
 from rto.cycle.solving.linear import as_vector, closed_slopes, half_ranges, precision
@@ -182,7 +183,8 @@ class _Learning:
             error = response.measured[name] - self.slopes[self.case.passes.index[name]] @ errors
             noise[name] = max(overlap * float(response.deviation(error)), 1e-3 * self._size(name))
         model = {name: values[name] for name in residuals}
-        point = Point(end.isoformat(), inputs, model, residuals, noise, {}, most, sent, misses)
+        violated = violations(self.case, self.fit.readings)
+        point = Point(end.isoformat(), inputs, model, residuals, noise, {}, most, sent, misses, violated)
         if not past or self.case.economics.strategy != "modifier-adaptation":
             return point
         surprises = {name: miss for name in residuals if (miss := self._surprise(name, point, past))}
@@ -211,7 +213,9 @@ class _Learning:
         own = [point for point in points if name in point.residuals]
         offset = own[0].residuals[name]
         for point, periods in zip(own[1:], self._periods(own)[1:], strict=True):
-            offset += (1 - (1 - self.table.filter) ** periods) * (point.residuals[name] - offset)
+            change = point.residuals[name] - offset
+            heeded = point.violated.get(name, 0) * change > 0  # or the next cycle would cross it again
+            offset += change if heeded else (1 - (1 - self.table.filter) ** periods) * change
         return float(offset)
 
     def _periods(self, points: list[Point]) -> Vector:

@@ -198,9 +198,10 @@ def outdated(case: Case, cycle: Cycle, rows: list[TargetRow], standing: Standing
 
 
 def _far(tag: Tag, size: float, noise: float) -> float:
-    """Ten times what counts as steady and at least 2 % of the value; with no such limit, a fifth."""
+    """Ten times what counts as steady, kept between 2 % and a fifth of the value, and clear of the noise."""
     if tag.table.steady_std:
-        return max(FAR_SCATTERS * tag.table.steady_std, FAR_LEAST * size)
+        calm = tag.table.steady_std
+        return max(min(FAR_SCATTERS * calm, FAR_SHARE * size), NOISE * calm, FAR_LEAST * size)
     low, high = tag.table.valid or (0, 0)
     span = high - low if math.isfinite(high - low) else 0
     return max(FAR_SHARE * size, FAR_SCATTERS * max(noise, tag.table.sigma or 0), FAR_LEAST * span)

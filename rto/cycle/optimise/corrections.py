@@ -6,7 +6,7 @@ from rto.case.load import Case
 from rto.case.tags import Tag
 from rto.cycle.optimise.limits import read_limits
 from rto.cycle.reconcile.fit import Fit
-from rto.cycle.treat.readings import Reading
+from rto.cycle.treat.readings import Reading, Readings
 
 VIOLATED = 2.0  # standard errors by which a mean must pass a limit for no filter to soften that
 
@@ -56,14 +56,19 @@ def is_followed(case: Case, tag: Tag) -> bool:
     )
 
 
+def violations(case: Case, readings: Readings) -> dict[str, int]:
+    """The variables that a trusted meter shows beyond a limit: +1 above, and -1 below."""
+    return {
+        limit.variable: limit.sign
+        for limit in read_limits(case.settings.limits, "limit", readings)
+        for meter in readings.on(limit.variable)
+        if not meter.aside and limit.sign * (meter.value - limit.value) > VIOLATED * meter.error
+    }
+
+
 def unfiltered_at_violations(case: Case, fit: Fit) -> Fit:
     """A filter, or what adaptation has learnt, never makes a measured violation look smaller."""
     offsets = dict(fit.offsets)
-    for limit in read_limits(case.settings.limits, "limit", fit.readings):
-        name = limit.variable
-        meters = [meter for meter in fit.readings.on(name) if not meter.aside]
-        if any(limit.sign * (meter.value - limit.value) > VIOLATED * meter.error for meter in meters):
-            offsets[name] = max(
-                offsets[name], fit.measured[name] - fit.values[name], key=lambda e: limit.sign * e
-            )
+    for name, sign in violations(case, fit.readings).items():
+        offsets[name] = sign * max(sign * offsets[name], sign * (fit.measured[name] - fit.values[name]))
     return replace(fit, offsets=offsets)

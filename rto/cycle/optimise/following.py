@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rto.case.load import Case
+from rto.cycle.optimise.corrections import violations
 from rto.cycle.optimise.limits import read_limits
 from rto.cycle.reconcile.fit import Fit
 from rto.cycle.solving.linear import closed_slopes
@@ -75,22 +76,12 @@ def _stuck(case: Case, end: datetime, fit: Fit, memory: Memory) -> tuple[Stuck, 
         for name, (reading, move) in asked.items()
     )
     written = standing.get("written") and not standing.get("withdrawn")
-    if not left or not (followed or written or (standing.get("followed") and _off_specification(case, fit))):
+    if not left or not (followed or written or (standing.get("followed") and violations(case, fit.readings))):
         return stuck, []
     if {*left, *stuck} >= set(case.decisions):  # then nothing is left to optimise, and asking does no harm
         return {}, [f"The plant has not followed the targets of {', '.join(left)}."]
     found = {name: {"reading": r, "move": move, "since": end.isoformat()} for name, (r, move) in left.items()}
     return stuck | found, []
-
-
-def _off_specification(case: Case, fit: Fit) -> bool:
-    limits = read_limits(case.settings.limits, "limit", fit.readings)
-    return any(
-        limit.sign * (meter.value - limit.value) > SEEN * meter.error
-        for limit in limits
-        for meter in fit.readings.on(limit.variable)
-        if not meter.aside
-    )
 
 
 def _due_for_test(case: Case, end: datetime, fixed: dict[str, str], stuck: Stuck) -> str | None:
