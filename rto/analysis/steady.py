@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from rto.analysis.steady_limits import LEAST_ROWS, LEAST_WINDOWS, learn
+from rto.analysis.steady_limits import LEAST_WINDOWS, SHORT, learn
+from rto.analysis.steady_noise import LEAST_ROWS, limits_from_history, max_age_for
 from rto.case.schema import SteadyTable, TagTable
 from rto.case.tags import Tag
 from rto.cycle.detect import detect_among
@@ -22,6 +23,7 @@ from rto.quantities.times import from_numpy, to_numpy
 from rto.quantities.units import duration, spell_duration
 from rto.records.export import Export
 from rto.records.outcome import Window
+from rto.records.samples import Samples
 
 METHODS = ("periods", "r-statistic")
 MIN_GOOD = 0.5  # a case's default
@@ -77,7 +79,7 @@ class SteadyStudy:
 
 def steady(
     file: str | PathLike[str],
-    reference: str | PathLike[str],
+    reference: str | PathLike[str] | None,
     window: str | timedelta | int,
     *,
     tags: Sequence[str] | None = None,
@@ -89,6 +91,7 @@ def steady(
     """Learn each tag's limits from the steady `reference`, and judge the consecutive windows of `file`.
 
     Args:
+        reference: with None, the limits rest on each tag's own noise in `file`, which need not be steady.
         window: a duration, or a number of rows.
         tags: by default, all that both files hold.
         false_alarms: the share of steady windows that all the tests together may reject.
@@ -99,14 +102,17 @@ def steady(
     if not 1e-6 <= false_alarms <= 0.5:
         raise CaseError(f"a false-alarm rate of {false_alarms:g} is not between 1e-06 and 0.5; try 0.01")
     settings = SteadyTable.model_validate({"method": method, "spikes": spikes})
-    data, past = (read_export(path, options or ExportOptions()) for path in (file, reference))
-    notes = [f"{export.path}: {note}" for export in (data, past) for note in export.notes]
+    if reference is None and settings.method != "periods":
+        raise CaseError("the limit of the R-statistic is learnt only from a steady reference; give one")
+    data = read_export(file, options or ExportOptions())
+    past = data if reference is None else read_export(reference, options or ExportOptions())
+    notes = list(dict.fromkeys(f"{export.path}: {note}" for export in (data, past) for note in export.notes))
     names = _shared_tags(data, past, [tags] if isinstance(tags, str) else tags, notes)
     span, ends = _cut(data, window, 1)
     past_span, past_ends = _cut(past, window, LEAST_WINDOWS)
-    if len(past_ends) < 10:
+    if len(past_ends) < SHORT:
         notes.append(
-            f"the reference has only {len(past_ends)} windows, so the limits are wide; 20 are better"
+            f"the reference has only {len(past_ends)} windows, so the limits are rough; 20 are better"
         )
     if not 0.8 < _step(data) / _step(past) < 1.25 and data.timed == past.timed:
         notes.append("the files are sampled at different rates, so the limits may not suit")
@@ -116,10 +122,13 @@ def steady(
     varying = sum(
         len(np.unique(past.samples[name].values[past.samples[name].faults == 0])) > 1 for name in names
     )
-    limits, unfit = {}, []
+    limits, unfit, chance = {}, [], false_alarms / max(varying, 1)
     for name in names:
         try:
-            limits[name] = learn(past.samples[name], past_span, false_alarms / max(varying, 1), settings)
+            if reference is None:
+                limits[name] = _from_own_noise(data.samples[name], span, chance)
+            else:
+                limits[name] = learn(past.samples[name], past_span, chance, settings, data.samples[name])
         except DataError as error:
             unfit.append(f"{name} {error}")
     if not limits or (tags and unfit):
@@ -129,6 +138,12 @@ def steady(
     rules = Rules(span, MIN_GOOD, spikes)
     windows = [_judge(data, judged, end, rules, settings) for end in ends]
     return SteadyStudy(limits, windows, notes, settings, span, data)
+
+
+def _from_own_noise(samples: Samples, window: timedelta, chance: float) -> dict[str, Any]:
+    if not (keys := limits_from_history(samples, window, chance)[0]):
+        raise DataError("has too few good or changing samples to show its noise")
+    return keys | ({"max_age": age} if (age := max_age_for(samples, window)) else {})
 
 
 def _shared_tags(data: Export, past: Export, chosen: Sequence[str] | None, notes: list[str]) -> list[str]:

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri, stdtrit
 
+from rto.analysis.steady_noise import LEAST_ROWS, RAMP_STD, noise_of, rounded, span_of
 from rto.case.schema import SteadyTable
 from rto.cycle.detect import r_statistic
 from rto.cycle.treat.transmitters import frozen, runs, spikes
@@ -17,13 +18,18 @@ from rto.quantities.units import spell_duration
 from rto.records.samples import Fault, Samples
 
 LEAST_WINDOWS = 4  # of reference data
-LEAST_ROWS = 6  # in a window: two for each third
+SHORT = 10  # windows of reference data
 MOST_LAGS = 240  # a longer window is thinned for its noise model, which widens the limit a little
 SURROGATES = 4000
 
 
-def learn(samples: Samples, window: timedelta, chance: float, settings: SteadyTable) -> dict[str, Any]:
-    """The tag's keys for a case file, such that a steady window fails with about this `chance`."""
+def learn(
+    samples: Samples, window: timedelta, chance: float, settings: SteadyTable, judged: Samples
+) -> dict[str, Any]:
+    """The tag's keys for a case file, such that a steady window fails with about this `chance`.
+
+    Of the `judged` samples only the range and the noise count.
+    """
     good = samples[samples.faults == Fault.NONE]
     if len(good) < LEAST_ROWS:
         raise DataError(f"has {len(good)} good samples in the reference, and needs {LEAST_ROWS}")
@@ -51,7 +57,7 @@ def learn(samples: Samples, window: timedelta, chance: float, settings: SteadyTa
     if not held and _may_be_flat(values, rows):
         keys["may_be_flat"] = True
     if np.ptp(values) == 0:  # a setpoint: any change is a move
-        return {"steady_std": _rounded(1e-6 * abs(values[0]) or 1e-9)} | keys
+        return {"steady_std": rounded(1e-6 * abs(values[0]) or 1e-9)} | keys
 
     # A signal that rests on one count of its converter may at any time flip to the next.
     count = np.diff(np.unique(values)).min()
@@ -60,17 +66,37 @@ def learn(samples: Samples, window: timedelta, chance: float, settings: SteadyTa
     variance = np.nanvar(windows, axis=1, ddof=1)
     fitted = variance.mean() * _variance_ratio(weights, cover, chance / 2)
     std = np.sqrt(max(fitted, np.quantile(variance, 1 - chance / 2)))
-    limits = {"steady_std": max(std, 0.6 * count)}
+    everything = np.concatenate([series, np.full(rows, np.nan), judged.values])
+    most_std, most_shift = _ceilings(windows, cover, everything, chance)
+    limits = {"steady_std": max(min(std, most_std), 0.6 * count)}
     if rows >= LEAST_ROWS and settings.method == "periods":
-        limits["steady_shift"] = max(_shift(windows, chance / 2), 1.01 * count)
+        limits["steady_shift"] = max(min(_shift(windows, chance / 2), most_shift), 1.01 * count)
     elif rows >= LEAST_ROWS:
         limits["steady_r"] = _r_limit(values, rows, cover, chance / 2)
-    return {key: _rounded(limit) for key, limit in limits.items()} | keys
+    return {key: rounded(limit) for key, limit in limits.items()} | keys
 
 
-def _rounded(limit: float) -> float:
-    """As it is printed, so that a pasted limit is the very same number."""
-    return float(f"{max(limit * 1.0005, 1e-12):.4g}")
+def _ceilings(windows: Vector, cover: float, everything: Vector, chance: float) -> tuple[float, float]:
+    """The most that `steady_std` and `steady_shift` may be, however little the reference says.
+
+    A limit near the tag's range would pass all that the plant ever did. And a short reference is not widened
+    for its own error: it gets the largest that it shows, or what the tag's noise needs if that is more.
+    """
+    if (noise := noise_of(everything, windows.shape[1])) is None:
+        return (span_of(everything) or np.inf,) * 2
+    most = np.array([RAMP_STD, 1]) * noise.span * (0.5 if cover < SHORT else 0.75)
+    if cover < SHORT:
+        most = np.minimum(
+            most, [np.nanstd(windows, axis=1, ddof=1).max(), _thirds(windows).ptp(axis=0).max()]
+        )
+    std, shift = np.maximum(most, noise.limits(chance))
+    return std, shift
+
+
+def _thirds(windows: Vector) -> Any:
+    """The means of each window's thirds, masked where one has no sample."""
+    third = np.ceil(np.arange(1, windows.shape[1] + 1) * 3 / windows.shape[1] - 1e-9)
+    return np.ma.array([np.ma.masked_invalid(windows[:, third == k]).mean(axis=1) for k in (1, 2, 3)])
 
 
 def _without_spikes(values: Vector, rows: int) -> Vector:
@@ -127,9 +153,7 @@ def _variance_ratio(weights: Vector, cover: float, chance: float) -> float:
 
 def _shift(windows: Vector, chance: float) -> float:
     """The limit on the difference between two thirds' means: a prediction limit by Student's t."""
-    rows = windows.shape[1]
-    third = np.ceil(np.arange(1, rows + 1) * 3 / rows - 1e-9)
-    means = np.ma.array([np.ma.masked_invalid(windows[:, third == k]).mean(axis=1) for k in (1, 2, 3)])
+    rows, means = windows.shape[1], _thirds(windows)
     limit = float(np.quantile(means.ptp(axis=0).filled(0), 1 - chance))
     for a, b in ((0, 1), (1, 2), (0, 2)):
         change = (means[a] - means[b]).compressed()

@@ -21,6 +21,7 @@ from rto.records.samples import Fault, Samples
 LEAST_ROWS = 6  # in a window: two for each third
 WANDER = 0.15  # of a tag's range: the most that slow wander may count as noise
 SETTLED = 0.01  # of the range of a tag without noise: what is left of a move that has ended
+STRAIGHT = 1e-5  # of a tag's range: a smaller bend is rounding
 RAMP_STD = 1.5 / 12**0.5  # the standard deviation of a ramp that shifts the outer thirds by one
 _NICE_SECONDS = (1, 2, 5, 10, 20, 30, 40, 60, 120, 300, 600, 900, 1200, 1800, 2700, 3600)
 
@@ -50,6 +51,8 @@ class Noise:
         """The `steady_std` and `steady_shift` that noise alone exceeds with about this `chance`."""
         t = -float(stdtrit(3 * self.cover + 15, chance / 8))
         shift = max(t * self.shift, min(t * self.wander, WANDER * self.span))
+        if self.shift < 10 * STRAIGHT * self.span:
+            shift = max(shift, SETTLED * self.span)
         scatter = max(np.sqrt(chdtri(self.freedom, chance / 2) / self.freedom), 1.5) * self.sample
         return float(np.hypot(scatter, RAMP_STD * shift)), shift
 
@@ -117,9 +120,12 @@ def noise_of(series: Vector, rows: int) -> Noise | None:
     if not len(windows):
         return None
     span, tenth, third = span_of(series), max(1, rows // 10), rows // 3
-    fine, coarse = (spread(_bends(series, size)) for size in (tenth, third))
-    if fine <= 1e-7 * span:
+    near, far = (np.abs(_bends(series, size)) for size in (tenth, third))
+    # A historian that interpolates leaves straight lines, and only the bends between them say anything.
+    if np.count_nonzero(bent := far > STRAIGHT * span) <= 0.3 * np.isfinite(far).sum():
         return Noise(0, 0, 0, 0, span, rows - 1, whole.sum() / rows)
+    coarse = spread(far[bent] if np.mean(near <= STRAIGHT * span) > 0.3 * np.isfinite(near).mean() else far)
+    fine = max(spread(near), 1e-3 * coarse, 1e-9 * span)
 
     # A correlation time of more than a third of the window is the plant's, not the meter's.
     rho = np.append(0, np.exp(-1 / np.geomspace(0.2, third, 60)))
@@ -133,11 +139,14 @@ def noise_of(series: Vector, rows: int) -> Noise | None:
     level = windows - np.nanmean(windows, axis=1, keepdims=True)
     level = level - np.outer(np.nansum(level * time, axis=1) / (time @ time), time)
     scatter = float(np.median(np.sqrt(np.nanmean(level**2, axis=1) * rows / (rows - 2))))
+    wander = coarse * (of_shift / unit_coarse[best]) ** 0.5
+    # A smooth signal's mean is no surer than its wander allows, however clean its samples are.
+    slow = min(wander, WANDER * span / 4) ** 2 / of_shift
     return Noise(
         sample=min(scatter, max(4 * variance**0.5, RAMP_STD * WANDER * span)),
-        mean=(variance * of_mean) ** 0.5,
+        mean=(max(variance, slow) * of_mean) ** 0.5,
         shift=(variance * of_shift) ** 0.5,
-        wander=coarse * (of_shift / unit_coarse[best]) ** 0.5,
+        wander=wander,
         span=span,
         freedom=max(float((rows - 2) * (1 - own[0] ** 2) / (1 + own[0] ** 2)), 2),
         cover=whole.sum() / rows,
@@ -194,7 +203,7 @@ def limits_from_history(
     lengths = runs(values)
     flat = len(lengths) < len(values) / 2 and lengths.max() >= rows / 3
     if not noise.sample:
-        shift = max(SETTLED * noise.span, 1e-6 * abs(values[0]), 1e-9)
+        shift = max(shift, 1e-6 * abs(values[0]), 1e-9)
         std, flat = shift / 2, True
     levels = np.unique(values)
     if flat and len(levels) > 1 and np.mean(lengths[:-1] < rows / 3) > 0.5:

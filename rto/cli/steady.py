@@ -17,9 +17,11 @@ from rto.plant.exports import ExportOptions
 @reader_flags
 def steady(
     file: FileArgument,
-    reference: Annotated[str, typer.Option(metavar="STEADY_FILE", help="Data from steady operation.")],
     window: Annotated[str, typer.Option(metavar="D", help='A duration, or rows: "60 min", "30 rows".')],
     options: ExportOptions,
+    reference: Annotated[
+        str | None, typer.Option(metavar="STEADY_FILE", help="Steady data. Default: FILE's own noise.")
+    ] = None,
     tag: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Repeat it. Default: all.")] = None,
     method: Annotated[
         str, typer.Option(metavar="periods|r-statistic", help="The test of level.")
@@ -35,7 +37,7 @@ def steady(
 
     if toml and json:
         raise CaseError("give --toml or --json, not both")
-    if plot and plot.resolve() in (Path(file).resolve(), Path(reference).resolve()):
+    if plot and plot.resolve() in (Path(file).resolve(), Path(reference or file).resolve()):
         raise CaseError(f"the plot would overwrite the data in {plot}; choose another name")
     study = study_of(
         file,

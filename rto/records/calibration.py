@@ -42,6 +42,7 @@ class MeterFigures:
         bias: how much it reads too high. It is left uncorrected if it has `twins`, which could be the
             cause just as well.
         checked: the model and the other meters say something about it.
+        span_error: the bias as a share of the true value, if it grows with the reading.
         lag, dead_time: in seconds.
         measured, modelled: in each steady window; None where it had no value.
     """
@@ -54,6 +55,7 @@ class MeterFigures:
     bias: float | None = None
     bias_interval: tuple[float, float] | None = None
     twins: list[str] = field(default_factory=list)
+    span_error: float | None = None
     lag: float | None = None
     dead_time: float | None = None
     measured: list[float | None] = field(default_factory=list, repr=False)

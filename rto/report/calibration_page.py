@@ -69,6 +69,7 @@ def _grid(titles: Sequence[str], columns: int, height: int = 210) -> tuple[Any, 
         rows, columns, subplot_titles=list(titles), vertical_spacing=min(80 / (height * rows), 0.4)
     )
     figure.update_annotations(font_size=13)
+    figure.update_yaxes(exponentformat="e")
     figure.update_xaxes(nticks=4, tickangle=0, zeroline=False)
     legend = {"y": 1 + 30 / (height * rows), "yanchor": "bottom"}
     figure.update_layout(height=height * rows + 80, margin_t=60, legend=legend)
@@ -138,7 +139,7 @@ def _residuals(result: CalibrationFigures, meters: dict[str, MeterFigures]) -> A
     figure, places = _grid(list(meters), 2, 180)
     for place, meter in zip(places, meters.values(), strict=True):
         _dots(figure, place, _stamps(result.times), _in_sigmas(meter), result.fitted)
-    return figure
+    return figure.update_yaxes(autorangeoptions_include=[-2, 2])
 
 
 def _against(result: CalibrationFigures, meters: dict[str, MeterFigures]) -> Any:
@@ -152,7 +153,7 @@ def _against(result: CalibrationFigures, meters: dict[str, MeterFigures]) -> Any
     figure, places = _grid([f"{name} against {x}" for name, x in pairs], min(len(inputs), MOST_INPUTS), 170)
     for place, (name, x) in zip(places, pairs, strict=True):
         _dots(figure, place, result.inputs[x], _in_sigmas(meters[name]), result.fitted)
-    return figure
+    return figure.update_yaxes(autorangeoptions_include=[-2, 2])
 
 
 def _advice(result: CalibrationFigures) -> Any:

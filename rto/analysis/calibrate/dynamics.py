@@ -140,7 +140,9 @@ def _fit(
         pole = np.exp(-1 / lag)
         lagged = lfilter([1 - pole], [1, -pole], drive)[:, (places - dead).clip(0)]
         columns = np.array([centred(row) for row in lagged]).T
-        return target - columns @ np.linalg.lstsq(columns, target, rcond=None)[0]
+        response = columns @ np.linalg.lstsq(columns, target, rcond=None)[0]
+        gains = np.bincount(labels, response * target) / np.bincount(labels, response**2).clip(1e-300)
+        return target - gains.clip(0.3, 3)[labels] * response  # a plant's gain varies with where it runs
 
     def best_lag(dead: int) -> tuple[float, float]:
         found = minimize_scalar(

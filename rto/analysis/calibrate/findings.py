@@ -7,8 +7,9 @@ from datetime import timedelta
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
+from rto.analysis.calibrate.biases import WIDE, usual_biases
 from rto.analysis.calibrate.dynamics import Dynamics
-from rto.analysis.calibrate.joint import WIDE, Joint, usual_biases
+from rto.analysis.calibrate.joint import Joint
 from rto.analysis.calibrate.points import Points
 from rto.analysis.calibrate.worth import GAINS, NUDGE, best_filter
 from rto.quantities.arrays import Matrix, Vector
@@ -139,13 +140,17 @@ def meter_figures(points: Points, joint: Joint, dynamics: dict[str, Dynamics]) -
     for row, tag in enumerate(points.meters):
         size, group = points.noise[row] / tag.scale, next((g for g in joint.groups if row in g), [])
         # A bias that cannot be placed is not corrected, so the sigmas must leave room for it.
-        room = joint.widths[row] ** 2 if group[1:] else 0
+        room = max(joint.widths[row] ** 2, 2 * found.shared[row] ** 2) if group[1:] else 0
+        room += np.var(
+            points.spans[row] * points.swings()[:, row] / points.noise[row]
+        )  # `bias` is one number
         own = MeterFigures(
             variable=tag.table.variable or "",
             unit=tag.unit,
             noise=float(abs(size)),
             sigma=float(abs(size) * np.sqrt(widening**2 * joint.variances[row] + room)),
             checked=bool(np.median(found.information[:, row, row]) * joint.variances[row] > 0.02),
+            span_error=float(points.spans[row] / (1 - points.spans[row])) or None,
             lag=dynamics[tag.name].lag if tag.name in dynamics else None,
             dead_time=dynamics[tag.name].dead_time if tag.name in dynamics else None,
             measured=[point.window.means.get(tag.name) for point in points.points],
@@ -155,7 +160,8 @@ def meter_figures(points: Points, joint: Joint, dynamics: dict[str, Dynamics]) -
             alone = joint.widths.copy()
             alone[group] = 0
             alone[row] = WIDE
-            bias = joint.mixed.solve(joint.variances, alone).shared[row] * size
+            bias = joint.mixed.solve(joint.variances, alone).shared[row]
+            bias = size * (bias if abs(bias) < 3 * joint.widths[row] else found.shared[row])
             own = replace(own, bias=float(bias), twins=[points.meters[i].name for i in group if i != row])
         elif group:
             bias, width = found.shared[row] * size, quantile * np.sqrt(covariance[row, row]) * abs(size)

@@ -4,20 +4,17 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtri, ndtri
+from scipy.special import chdtri
 
+from rto.analysis.calibrate.biases import LARGE_BIAS, choose_biases
 from rto.analysis.calibrate.history import Progress
 from rto.analysis.calibrate.mixed import Mixed, Solution
 from rto.analysis.calibrate.points import Points
 from rto.quantities.arrays import Vector
 
 FREE = 1.0  # the variance, in half ranges, that leaves an input free in each window
-LARGE_BIAS = 0.05  # of a reading
-WIDE = 1e3  # a bias of so many times the noise is still believed
 DRIFT_DEVIANCE = 8.0  # what a drift must explain; chance gives this once in 400 times
 LEAST_DRIFT = 0.5  # of one window's standard error: a smaller drift is not worth following
-BIAS_CHANCE = 0.002  # that any good meter is called biased
-TWIN_ODDS = 20.0  # a meter is named alone if it is so much likelier than the next
 MOST_PASSES = 8
 
 
@@ -55,13 +52,6 @@ def window_covariance(mixed: Mixed, variances: Vector, rows: int, free: list[int
     return np.asarray(each[np.argsort(sizes)[len(sizes) // 2]])
 
 
-def usual_biases(points: Points) -> Vector:
-    """Twice the scatter of each meter's samples, or 1 % of its reading, in units of its mean's noise."""
-    found = [points.history.noise.get(tag.name) for tag in points.meters]
-    scatter = [noise.sample / noise.mean if noise and noise.mean else 5.0 for noise in found]
-    return np.maximum(2 * np.maximum(scatter, 1), 0.01 * (points.levels / points.noise)[: len(found)])
-
-
 class Fitter:
     """`always` and `never` are the latent inputs that are known to drift, or not to."""
 
@@ -83,14 +73,17 @@ class Fitter:
     def fit(self, show: Progress, biases: bool = True) -> Joint:
         """Choose on the linear model and move to its solution, twice: the first point may be far from it."""
         outliers = np.zeros(len(self.earlier), bool)
+        groups: list[list[int]] = []
+        self.points.spans[:] = 0
         self.most[self.trusted] = 25 if biases else 1  # an input that the case trusts takes no model error
         for _ in range(2):
             mixed = self.points.linearised()
             variances = self._choose_drifts(mixed.using(~outliers))
             outliers = self._outliers(mixed, variances)
-            mixed = mixed.using(self.earlier & ~outliers)
-            variances = self._refit(mixed, variances, self.any_bias)
-            widths, groups = self._choose_biases(mixed, variances) if biases else (self.unbiased, [])
+            widths, used = self.unbiased, self.earlier & ~outliers
+            if biases:
+                widths, groups = choose_biases(self.points, used, variances, self.any_bias, self.most)
+            mixed = self.points.linearised().using(used)
             variances = self._refit(mixed, variances, widths)
             for _ in range(MOST_PASSES):
                 held, _, solution = self._within_bounds(mixed, variances, widths)
@@ -161,7 +154,7 @@ class Fitter:
         return variances
 
     def _needs_absurd_bias(self, mixed: Mixed, free: Vector, effect: int) -> bool:
-        """Whether it would take a far larger bias than anything else suggests to make a parameter constant."""
+        """Whether it would take a far larger bias than all else suggests to make a parameter constant."""
         held = free.copy()
         held[effect] = 0
         before, after = (
@@ -184,49 +177,3 @@ class Fitter:
             far = found
             variances = self._refit(mixed.using(~far), variances, self.any_bias)
         return far
-
-    def _choose_biases(self, mixed: Mixed, variances: Vector) -> tuple[Vector, list[list[int]]]:
-        """Add the likeliest bias until none is called for. Its prior is Student's t of 3 degrees."""
-        widths = self.unbiased.copy()
-        groups: list[list[int]] = []
-        limit = -ndtri(BIAS_CHANCE / 2 / len(self.meters))
-        while True:
-            found = mixed.solve(variances, widths)
-            total, scores = found.information[mixed.used].sum(axis=0), found.scores[mixed.used]
-            known = np.diag(total - total @ found.covariance @ total)[self.meters].clip(1e-12)
-            sizes = scores.sum(axis=0)[self.meters] / known
-            # Errors that last for several windows are fewer than they seem.
-            level = scores[:, self.meters] - scores[:, self.meters].mean(axis=0)
-            rho = ((level[1:] * level[:-1]).sum(axis=0) / (level**2).sum(axis=0).clip(1e-300)).clip(0, 0.9)
-            z = np.abs(sizes) * np.sqrt(known)
-            scales = usual_biases(self.points)
-            odds = z**2 / 2 - np.log(np.sqrt(known) * scales * (1 + (sizes / scales) ** 2 / 3) ** 2)
-            possible = (widths[self.meters] == 0) & (np.abs(sizes) < 10 * self.any_bias[self.meters])
-            clear = (z * np.sqrt((1 - rho) / (1 + rho)) > limit) & (
-                np.abs(sizes) > 0.7 * variances[self.meters] ** 0.5
-            )
-            if not (possible & clear).any():
-                return self._without_needless(mixed, variances, widths, groups, limit)
-            odds[~possible] = -np.inf
-            if (clear & (usual := np.abs(sizes) < 2 * self.any_bias[self.meters]) & possible).any():
-                odds[~usual & (odds < odds[usual].max() + np.log(TWIN_ODDS))] = -np.inf
-            best = odds[clear].max()
-            group = [int(i) for i in np.argsort(-odds) if odds[i] > best - np.log(TWIN_ODDS)]
-            shares = np.exp(odds[group] - odds[group].max())
-            widths[group] = np.abs(sizes[group]) * np.sqrt(shares / shares.sum()) if group[1:] else WIDE
-            groups.append(group)
-
-    def _without_needless(
-        self, mixed: Mixed, variances: Vector, widths: Vector, groups: list[list[int]], limit: float
-    ) -> tuple[Vector, list[list[int]]]:
-        """A meter that was taken early may have stood in for two that were taken later."""
-        for group in list(groups):
-            trial = widths.copy()
-            trial[group] = 0
-            with_it, without = (
-                mixed.solve(variances, w).distances[mixed.used].sum() for w in (widths, trial)
-            )
-            if without - with_it < limit**2 / 2:
-                widths = trial
-                groups.remove(group)
-        return widths, groups

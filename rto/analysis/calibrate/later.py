@@ -20,7 +20,7 @@ def run_later(case: Case, history: History, ends: list[datetime], show: Progress
     for end in show(ends, "Judging on later windows"):
         outcome = compute_window(case, history.window(end), memory)
         # The plant did not get these targets, so it must not be held to them.
-        memory = replace(outcome.memory, standing={})
+        memory = replace(outcome.memory, standing={}, stuck={})
         cycles.append(outcome.cycle)
     return cycles
 

@@ -41,6 +41,7 @@ class Points:
         loose: the measured inputs, whose true values are fitted in each window.
         latent: the estimated inputs that no tag measures.
         noise: of each row, in the model's unit.
+        spans: for a meter whose bias is a share of its reading, that share.
     """
 
     def __init__(self, history: History, chosen: Collection[str], show: Progress) -> None:
@@ -69,6 +70,7 @@ class Points:
         self.readings = np.array([self._read(window) for window in history.steady])
         self.levels = np.nanmedian(np.abs(self.readings), axis=0)
         self.noise = np.array([self._noise(t, x) for t, x in zip(self.meters, self.levels, strict=False)])
+        self.spans = np.zeros(len(self.rows))
         self.points: list[Point] = []
         self.failures: list[str] = []
         self._fit_each(show)
@@ -137,6 +139,11 @@ class Points:
         """A variable's value in each window."""
         return np.array([point.values[self.case.passes.index[name]] for point in self.points])
 
+    def swings(self) -> Matrix:
+        """Each reading less its mean, as the model has it: a meter's own noise would pass for a span error."""
+        values = np.array([point.values[self.rows] for point in self.points])
+        return np.asarray(values - values.mean(axis=0))
+
     def ends(self, name: str) -> Interval:
         """The bounds of an input in the last window."""
         place = self.case.passes.index[name]
@@ -148,7 +155,8 @@ class Points:
         passes, count = self.case.passes, len(self.loose)
         values = np.array([point.values for point in self.points])
         slopes = np.array([point.slopes[self.rows] for point in self.points]) / self.noise[:, None]
-        misses = (np.array([point.readings for point in self.points]) - values[:, self.rows]) / self.noise
+        readings = np.array([point.readings for point in self.points]) - self.spans * self.swings()
+        misses = (readings - values[:, self.rows]) / self.noise
         by_latent, latent = slopes[:, :, count:] * self.half, passes.locate(self.latent)
         scaled = (values[:, latent] - passes.defaults[latent]) / self.half
         data = np.nan_to_num(misses) + (by_latent @ scaled[:, :, None])[:, :, 0]

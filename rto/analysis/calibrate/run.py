@@ -104,7 +104,7 @@ def calibrate(
     joint = fitter.fit(progress)
     inputs = structure.moving_inputs(points, joint)
     trends = structure.residual_trends(points, joint, inputs)
-    if verdict.model_error(trends, large := structure.large_biases(points, joint)):
+    if verdict.model_error(trends, large := structure.suspect_biases(points, joint)):
         joint = fitter.fit(progress, biases=False)  # no meter is blamed for the model's error
         trends = structure.visible_trends(points, joint, inputs) or trends
     wrong = verdict.model_error(trends, large)

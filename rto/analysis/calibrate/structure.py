@@ -3,13 +3,15 @@
 import numpy as np
 from scipy.special import fdtrc
 
-from rto.analysis.calibrate.joint import LARGE_BIAS, WIDE, Joint
+from rto.analysis.calibrate.biases import LARGE_BIAS, WIDE
+from rto.analysis.calibrate.joint import Joint
 from rto.analysis.calibrate.points import Points
 from rto.quantities.arrays import Vector
 from rto.records.calibration import Trend
 
 CHANCE = 0.005  # that a right model shows any trend
 LEAST_SHARE = 0.3  # of a residual's variance
+ROUGH = 3.0  # a sigma of so many times the noise
 LEAST_SIZE = 1.5  # of its noise: a smaller trend does no harm
 
 
@@ -84,8 +86,11 @@ def parameter_trends(points: Points, names: list[str], inputs: dict[str, Vector]
     return trends
 
 
-def large_biases(points: Points, joint: Joint) -> list[str]:
-    """The first meter of each group whose bias is larger than a meter's usually is."""
+def suspect_biases(points: Points, joint: Joint) -> list[str]:
+    """The biased meters, if there are too many to believe: two large, or one that leaves a misfit."""
     shares = np.maximum(np.abs(joint.solution.shared), joint.widths * (joint.widths != WIDE))[: joint.rows]
-    shares = shares * points.noise / points.levels.clip(1e-300)
-    return [points.meters[group[0]].name for group in joint.groups if shares[group[0]] > LARGE_BIAS]
+    shares = shares * points.noise / np.maximum(points.levels, 10 * points.noise / LARGE_BIAS)
+    firsts = [group[0] for group in joint.groups]
+    large = sum(shares[first] > LARGE_BIAS for first in firsts)
+    rough = joint.variances[: joint.rows].max() > ROUGH**2
+    return [points.meters[first].name for first in firsts] if large > 1 or (large and rough) else []

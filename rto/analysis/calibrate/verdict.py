@@ -33,7 +33,7 @@ def model_error(trends: list[Trend], large: list[str]) -> str | None:
         )
     if len(large) > 1:
         return (
-            f"Model error: {listed(large)} are all far from the model, whatever its parameters. "
+            f"Model error: {listed(large)} are all off the model, whatever its parameters. "
             "That is likelier a missing effect or a wrong unit than so many bad meters."
         )
     return None
@@ -93,11 +93,16 @@ def cautions(
         if meter.twins and name not in told:
             told |= {name, *meter.twins}
             yield (
-                f"One of {listed([name, *meter.twins])} is biased, but the data cannot tell which. "
+                f"At least one of {listed([name, *meter.twins])} is biased, but the data cannot tell which. "
                 "None is corrected, and their sigmas are wider."
             )
-    if rough := [n for n, m in meters.items() if m.sigma > FAR_OVER_NOISE * m.noise and not m.twins]:
-        yield f"The model explains {listed(rough)} poorly: the sigma is over {FAR_OVER_NOISE:g} times the noise."
+        elif meter.span_error and not meter.twins:
+            yield (
+                f"{name} reads {meter.span_error:+.1%} across its range. Its mean bias is corrected and its "
+                "sigma takes the rest; have its span checked."
+            )
+    if rough := [n for n, m in meters.items() if m.sigma > FAR_OVER_NOISE * m.noise and m.bias is None]:
+        yield f"The model explains {listed(rough)} poorly: sigma is over {FAR_OVER_NOISE:g} times noise."
     settling = {name: 3 * meter.lag + (meter.dead_time or 0) for name, meter in meters.items() if meter.lag}
     if (
         settling

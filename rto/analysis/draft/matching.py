@@ -42,6 +42,7 @@ _SAME = {
 MONEY = re.compile(r"(?i)price|profit|cost|objective|margin|revenue")
 
 
+@cache
 def _words(text: str) -> set[str]:
     parts = re.findall(r"[A-Z]?[a-z]+\d*|[A-Z]+\d*(?![a-z])|\d+", text)
     words = (_SAME.get(part.lower(), part.lower()) for part in parts)
@@ -100,8 +101,10 @@ def _score(tag: DraftTag, name: float, value: float, unit: str) -> tuple[float, 
     return 3 * name + fits + size, [what for what, holds in found.items() if holds]
 
 
-def match(tags: Sequence[DraftTag], values: Mapping[str, float], units: Mapping[str, str]) -> list[DraftTag]:
-    """`values` are those of the variables that could be measured, at the model's defaults."""
+def match(
+    tags: Sequence[DraftTag], values: Mapping[str, float], units: Mapping[str, str]
+) -> tuple[float, list[DraftTag]]:
+    """The total score, and the tags. `values` are those of the variables that could be measured."""
     names = list(values)
     words = [word for name in names for word in _words(name)]
     weights = {word: words.count(word) ** -0.5 for word in words}
@@ -118,8 +121,8 @@ def match(tags: Sequence[DraftTag], values: Mapping[str, float], units: Mapping[
             # A size alone is a coincidence too often, and money is not metered.
             enough = by_name > 0.6 or (len(evidence[row, column]) > 1 and not MONEY.search(name))
             scores[row, column] = max(score - LEAST_SCORE, 0) * enough
-    matched = list(tags)
-    for row, column in zip(*linear_sum_assignment(-scores), strict=True):
+    matched, pairs = list(tags), linear_sum_assignment(-scores)
+    for row, column in zip(*pairs, strict=True):
         if (best := scores[row, column]) > 0:
             rivals = [
                 names[i]
@@ -129,7 +132,7 @@ def match(tags: Sequence[DraftTag], values: Mapping[str, float], units: Mapping[
             matched[rows[row]] = replace(
                 tags[rows[row]], variable=names[column], evidence=evidence[row, column], rivals=rivals
             )
-    return _in_order(matched, [tags[i].name for i in rows], names)
+    return float(scores[pairs].sum()), _in_order(matched, [tags[i].name for i in rows], names)
 
 
 def _in_order(tags: list[DraftTag], meters: Sequence[str], names: Sequence[str]) -> list[DraftTag]:

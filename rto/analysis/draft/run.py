@@ -25,11 +25,13 @@ from rto.model.contract import Model
 from rto.model.converge import converge
 from rto.model.passes import Passes
 from rto.plant.exports import ExportOptions, read_export
+from rto.quantities.arrays import Vector
 from rto.quantities.times import from_numpy
 from rto.quantities.units import duration, spell_duration
 from rto.records.draft import Draft, DraftTag
 from rto.records.export import Export
 
+MOST_VARIED = 6  # parameters, while the tags are matched
 _OBJECTIVES = ("profit", "objective", "margin", "revenue", "cost")
 
 
@@ -63,14 +65,13 @@ def draft_case(
         tags = _match(tags, passes)
     found = passes.model
     measured = {tag.variable: tag for tag in tags if tag.variable}
-    unmeasured = [name for name in found.inputs if name not in (*measured, *found.tears)]
     objectives = [name for word in _OBJECTIVES for name in passes.outputs if word in name.lower()]
     draft = Draft(
         path=folder / "case.toml",
         window=spell_duration(window),
         tags=tags,
         running=running_condition(export, tags, found.inputs),
-        parameters=[name for name in unmeasured if not MONEY.search(name)],
+        parameters=_parameters(tags, found),
         decisions=_decisions(tags, found),
         objective=objectives[0] if objectives and model else None,
         model_written=model is None,
@@ -134,17 +135,29 @@ def _find_model(path: str, folder: Path) -> tuple[Passes, str]:
 
 
 def _match(tags: list[DraftTag], passes: Passes) -> list[DraftTag]:
-    """Twice: the outputs are nearer their tags once the inputs are at theirs."""
-    model, x, values, matched = passes.model, passes.defaults.copy(), passes.default_values, tags
-    for _ in range(2):
-        with suppress(ModelError):
-            values = converge(passes, x).values
+    """At the defaults first. Then with the inputs at their tags, and each parameter a little off in turn."""
+    model, x = passes.model, passes.defaults.copy()
+
+    def attempt(values: Vector) -> tuple[float, list[DraftTag]]:
         named = passes.named(values) | dict(model.inputs)
-        matched = match(tags, {n: v for n, v in named.items() if n not in model.tears}, model.units)
-        for tag in matched:
-            if tag.variable in model.inputs and tag.typical is not None:
-                x[passes.index[tag.variable or ""]] = in_model_unit(tag, model, tag.typical)
-    return matched
+        return match(tags, {name: v for name, v in named.items() if name not in model.tears}, model.units)
+
+    first = attempt(passes.default_values)
+    for tag in first[1]:
+        if tag.variable in model.inputs and tag.typical is not None:
+            x[passes.index[tag.variable or ""]] = in_model_unit(tag, model, tag.typical)
+    trials, attempts = [x], []
+    for place in passes.locate(_parameters(first[1], model)[:MOST_VARIED]):
+        trials += [np.where(np.arange(len(x)) == place, factor * x, x) for factor in (0.75, 1.33)]
+    for trial in trials:
+        with suppress(ModelError):
+            attempts.append(attempt(converge(passes, trial.clip(passes.lower, passes.upper)).values))
+    return max(attempts or [first], key=lambda found: found[0])[1]
+
+
+def _parameters(tags: list[DraftTag], model: Model) -> list[str]:
+    other = {*(tag.variable for tag in tags), *model.tears}
+    return [name for name in model.inputs if name not in other and not MONEY.search(name)]
 
 
 def _decisions(tags: list[DraftTag], model: Model) -> list[str]:

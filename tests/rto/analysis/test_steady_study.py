@@ -93,3 +93,20 @@ def test_what_is_refused(cli, flags, message):
     np.savetxt("rows.txt", noise(200, 0).reshape(100, 2))
     result = cli("steady", "rows.txt", "--reference", "rows.txt", *flags)
     assert result.status == 2 and message in result.err
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_short_reference_gives_limits_within_the_range_and_refuses_a_ramp(seed):
+    data = noise(600, seed, rho=0.9)
+    data[300:] += np.minimum(np.arange(300), 60) / 3
+    reference = save("past.csv", {"TI-1": noise(120, seed + 9, rho=0.9)})
+    study = rto.steady(save("data.csv", {"TI-1": data}), reference, "1 h")
+    assert study.limits["TI-1"]["steady_shift"] < np.ptp(data) / 4
+    verdicts = [window.steady for window in study.windows]
+    assert not all(verdicts[10:12]) and sum(verdicts) >= 16
+
+
+def test_without_a_reference_the_limits_come_from_the_files_own_noise():
+    data = noise(900, 0) + np.repeat([0, 9, 2, 20, 11, 4], 150)
+    study = rto.steady(save("data.csv", {"TI-1": data[15:]}), None, "1 h")
+    assert [k for k, window in enumerate(study.windows) if not window.steady] == [4, 9, 14, 19, 24]
