@@ -144,13 +144,16 @@ def _too_little(
     return None
 
 
+def _meters_noise(cycle: Cycle, variable: str) -> list[float]:
+    return [tag.noise * abs(tag.scale) for tag in cycle.tags.values() if tag.variable == variable]
+
+
 def _violates(cycle: Cycle, values: Mapping[str, float], deviations: float) -> bool:
     """A plant that runs at a limit is seen beyond it half the time, so noise alone is no violation."""
     present = values is cycle.reconciled
     for limit in cycle.limits:
         value, noise = values[limit.variable], limit.sigma or 0.0
-        if present:
-            meters = [t.noise * abs(t.scale) for t in cycle.tags.values() if t.variable == limit.variable]
+        if len(meters := _meters_noise(cycle, limit.variable)) > 1 or present:
             noise = max([noise, *meters])
         if (
             limit.kind == "guard" or limit.step
@@ -200,7 +203,10 @@ def _within_noise(
     if not spread or cycle.adaptation:
         return None
     new, old = (np.array([each[name] for name in cycle.decisions]) for each in (targets, standing))
-    covariance = 2 * np.array(spread)  # both sets of targets carry the noise
+    # A limit holds the strictest of several meters, so their mean still wobbles by their difference.
+    several = [noise if len(noise := _meters_noise(cycle, name)) > 1 else [0.0] for name in cycle.decisions]
+    wobble = np.diag([np.mean(np.square(noise)) for noise in several])
+    covariance = 2 * (np.array(spread) + wobble)  # both sets of targets carry the noise
     # Each decision in its own deviations, or in the solver's tolerance where no meter moves it.
     scale = np.sqrt(np.diag(covariance)) + 1e-5 * np.maximum(np.abs(new), np.abs(old)) + 1e-12
     variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))

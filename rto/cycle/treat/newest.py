@@ -10,6 +10,7 @@ from rto.records.outcome import Window
 from rto.records.samples import Fault
 
 TAIL = 24  # samples from which the noise is judged
+FEWEST = 4  # samples in the window, to judge the noise at all
 SCANNED = 8  # samples in the window; a tag with fewer has none to spare, and its last one counts alone
 
 
@@ -30,9 +31,11 @@ def newest(case: Case, window: Window) -> dict[str, Newest]:
             low, high = tag.table.valid or (last, last)
             if low <= last <= high:
                 found[tag.name] = Newest(last, last)
-        elif len(inside) >= SCANNED:
+        elif len(inside) >= FEWEST:
             noise = 1.05 * median(abs(b - a) for a, b in pairwise(inside))  # of normal noise, robustly
-            found[tag.name] = Newest(last, sorted(inside[-3:])[1], float(f"{noise:.3g}"))
+            found[tag.name] = Newest(
+                last, sorted(inside[-3:])[1] if len(inside) >= SCANNED else last, float(f"{noise:.3g}")
+            )
         elif inside or (tag.table.max_age and times[-1] >= to_numpy(window.end - tag.table.max_age)):
             found[tag.name] = Newest(last, last)
     return found
