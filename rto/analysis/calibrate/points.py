@@ -140,7 +140,7 @@ class Points:
         return np.array([point.values[self.case.passes.index[name]] for point in self.points])
 
     def swings(self) -> Matrix:
-        """Each reading less its mean, as the model has it: a meter's own noise would pass for a span error."""
+        """Each reading less its mean, as the model has it: a meter's noise would pass for a span error."""
         values = np.array([point.values[self.rows] for point in self.points])
         return np.asarray(values - values.mean(axis=0))
 
