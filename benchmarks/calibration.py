@@ -68,7 +68,7 @@ def bare_gas_plant(folder: Path, hours: int) -> Path:
     return folder
 
 
-def gas_plant(hours: int) -> float:
+def gas_plant(hours: int = 120) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = bare_gas_plant(Path(name), hours)
         began = time.process_time()
@@ -79,13 +79,17 @@ def gas_plant(hours: int) -> float:
     print(f"  later windows {result.later}, {result.alarms} alarms; {result.reasons or 'fit to advise'}")
     print("  ", {name: (round(own.value, 4), own.interval) for name, own in result.parameters.items()})
     print("  ", {name: (round(own.bias, 3), own.twins) for name, own in result.meters.items() if own.bias})
-    return seconds / len(result.times)
+
+
+def growth() -> None:
+    """The two-stage plant's history, and one that is ten times as long."""
+    costs = []
+    for hours in (12, 60, 600):  # the first only pays for the imports
+        with tempfile.TemporaryDirectory() as name:
+            folder, began = two_stage_history(Path(name), 0, hours), time.process_time()
+            costs.append((len(rto.calibrate(folder).times), time.process_time() - began))
+    print("; ".join(f"{windows} steady windows: {seconds:.1f} s of CPU" for windows, seconds in costs[1:]))
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["truth"]:
-        truth(*map(int, sys.argv[2:]))
-    else:
-        each = gas_plant(120)
-        if sys.argv[1:] == ["growth"]:
-            print(f"the cost of a window grew {gas_plant(1200) / each:.2f} times")
+    {"truth": truth, "ngpu": gas_plant, "growth": growth}[sys.argv[1]](*map(int, sys.argv[2:]))

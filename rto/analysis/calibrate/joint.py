@@ -15,6 +15,7 @@ from rto.quantities.arrays import Vector
 FREE = 1.0  # the variance, in half ranges, that leaves an input free in each window
 DRIFT_DEVIANCE = 8.0  # what a drift must explain; chance gives this once in 400 times
 LEAST_DRIFT = 0.5  # of one window's standard error: a smaller drift is not worth following
+MANY = 5  # meters
 MOST_PASSES = 8
 
 
@@ -76,13 +77,16 @@ class Fitter:
         groups: list[list[int]] = []
         self.points.spans[:] = 0
         self.most[self.trusted] = 25 if biases else 1  # an input that the case trusts takes no model error
-        for _ in range(2):
+        for first in (True, False):
             mixed = self.points.linearised()
             variances = self._choose_drifts(mixed.using(~outliers))
             outliers = self._outliers(mixed, variances)
             widths, used = self.unbiased, self.earlier & ~outliers
             if biases:
                 widths, groups = choose_biases(self.points, used, variances, self.any_bias, self.most)
+            if first and any(len(group) > MANY for group in groups):
+                # Slopes taken at each window's own noisy fit can suggest biases all round.
+                widths, groups = self.unbiased, []
             mixed = self.points.linearised().using(used)
             variances = self._refit(mixed, variances, widths)
             for _ in range(MOST_PASSES):
