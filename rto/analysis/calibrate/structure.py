@@ -87,10 +87,11 @@ def parameter_trends(points: Points, names: list[str], inputs: dict[str, Vector]
 
 
 def suspect_biases(points: Points, joint: Joint) -> list[str]:
-    """The biased meters, if there are too many to believe: two large, or one that leaves a misfit."""
+    """The biased meters, if there are too many: two large, or one beside a misfit or two others."""
     shares = np.maximum(np.abs(joint.solution.shared), joint.widths * (joint.widths != WIDE))[: joint.rows]
     shares = shares * points.noise / np.maximum(points.levels, 10 * points.noise / LARGE_BIAS)
     firsts = [group[0] for group in joint.groups]
     large = sum(shares[first] > LARGE_BIAS for first in firsts)
     rough = joint.variances[: joint.rows].max() > ROUGH**2
-    return [points.meters[first].name for first in firsts] if large > 1 or (large and rough) else []
+    too_many = large > 1 or (large and (rough or len(firsts) > 2))
+    return [points.meters[first].name for first in firsts] if too_many else []
