@@ -61,7 +61,7 @@ class _Search:
                 probed = self.y
                 for y in self._steps(probed):
                     self._check_effort()
-                    cuts.probe(y)
+                    cuts.probe(y, next(i for i, value in enumerate(y) if value != probed[i]))
             elif (cuts.bent <= BENT and self.best is not None) or not self._improve():
                 return
             else:

@@ -1,6 +1,7 @@
 """Linear models of a problem with whole-number choices, and the mixed-integer programme that they form."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import casadi as ca
@@ -81,22 +82,31 @@ class Cuts:
             return
         for column, (i, value) in enumerate(self._options):
             if value != y[i]:
-                moved = problem.inside(x, other := (*y[:i], value, *y[i + 1 :]))
-                try:
-                    steps[:, column] = self._see(moved, other) - here - slopes @ (moved - x)
-                except ModelError:
-                    self.bent = np.inf
+                steps[:, column] = self._step(x, (*y[:i], value, *y[i + 1 :]), here, slopes)
         self._cuts.append(cut := _Cut(np.hstack([slopes, steps]), here - slopes @ x, self._picks(y)))
         for point, sides in self._seen:
             self._lower(cut, point, sides)
 
-    def probe(self, y: Choice) -> None:
-        """Test the linear models where they put the best x for `y`."""
-        if self._cuts:
-            try:
-                self._see(self._solve([], y)[0], y)
-            except ModelError:
-                self.bent = np.inf
+    def _step(self, x: Vector, y: Choice, before: Vector, slopes: Matrix) -> Vector:
+        """x stays if it can: with one flow cut off, a model's balances may be far from their range."""
+        for moved in (x, self.problem.inside(x, y)):
+            with suppress(ModelError):
+                return self._see(moved, y) - before - slopes @ (moved - x)
+        self.bent = np.inf
+        return np.zeros(len(before))
+
+    def probe(self, y: Choice, changed: int) -> None:
+        """Test the linear models where they put the best x for `y`, and with what was started at its most."""
+        if not self._cuts:
+            return
+        x, _, _, violation = self._solve([], y)
+        try:
+            self._see(x, y)
+            if y[changed] and (owned := self.problem.owner == changed).any():
+                with suppress(ModelError):
+                    self._see(np.where(owned, self.problem.upper, x), y)
+        except ModelError:
+            self.bent = np.inf if violation < 100 * MET else self.bent
 
     def promising(self, solved: Iterable[Choice], least: float) -> tuple[Vector, Choice] | None:
         """The best point by the linear models, of a choice not yet `solved`, if it may beat `least`."""
@@ -119,6 +129,8 @@ class Cuts:
     def _lower(self, cut: _Cut, point: Vector, sides: Vector) -> None:
         """The choices in which the point differs share the blame."""
         over = np.maximum(cut.matrix @ point + cut.constant - sides, 0)
+        if over.max() <= sides[1:].max(initial=0):  # the point is out of reach with or without the error
+            return
         self.bent = max(self.bent, over.max())
         if (differs := point[self._count :] > cut.own).any():
             cut.matrix[:, self._count :] -= np.outer(over, differs / differs.sum())
