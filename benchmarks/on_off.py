@@ -22,7 +22,7 @@ def trial(house: House, form: str) -> tuple[float, int, float]:
         (folder / "plant.py").write_text(files["model"], encoding="utf-8")
         files["data"].to_csv(folder / "history.csv")
         case, began = rto.load_case(folder), time.process_time()
-        advice = list(rto.replay(case))[-1].advice
+        advice = next(iter(rto.replay(case))).advice
     seconds = time.process_time() - began
     assert advice is not None
     return house.cost([state.advised for state in advice.states]) / house.best()[0] - 1, advice.tried, seconds
