@@ -146,9 +146,14 @@ class Case:
     def spell(self, variable: str, value: float, change: bool = False, digits: int = 6) -> str:
         """A value of the model, or a `change` of one, as the operator reads it: in its first tag's unit."""
         unit = self.model.units.get(variable, "")
-        for tag in [tag for tag in self.meters.get(variable, ()) if tag.unit and tag.scale > 0][:1]:
-            value, unit = value / tag.scale if change else tag.to_raw(value), tag.unit
+        for tag in self.meters.get(variable, [])[:1]:
+            value = value / abs(tag.scale) if change else tag.to_raw(value)
+            unit = tag.unit or (f"on {tag.name}" if (tag.scale, tag.offset) != (1, 0) else unit)
         return f"{value:.{digits}g} {unit}".rstrip()
+
+    def reversed(self, variable: str) -> bool:
+        """Whether the first tag on a variable falls as it rises, so that a maximum reads as a minimum."""
+        return any(tag.scale < 0 for tag in self.meters.get(variable, [])[:1])
 
     def redact(self, text: str) -> str:
         """`text` without any of the case's passwords."""

@@ -109,7 +109,7 @@ def _success(case: Case, trail: Trail) -> Stop:
         return Stop("published", "This is a probing move beside the optimum, to learn the plant's gradients.")
     steps = [
         f"{spell_limit(case, x)}, which they leave broken by {case.spell(x.variable, x.relax, True, 3)}"
-        for x in limits
+        for x in sorted(limits, key=lambda x: -x.relax / (abs(x.value) or 1))
         if x.step and not x.note and x.variable not in trail.reconcile.fixed
     ]
     if steps:

@@ -168,8 +168,11 @@ def limits_tables(cycle: Cycle) -> Iterator[Table]:
     money = cycle.units.get(cycle.objective.variable, "") if cycle.objective else ""
 
     def row(limit: Limit) -> Row:
-        value, unit = cycle.as_read(limit.variable, limit.value)
-        scale = cycle.as_read(limit.variable, limit.value + 1)[0] - value
+        value, unit, scale, side = limit.value, cycle.units.get(limit.variable, ""), 1.0, limit.side
+        for name, tag in [pair for pair in cycle.tags.items() if pair[1].variable == limit.variable][:1]:
+            value, scale = (value - tag.offset) / tag.scale, 1 / abs(tag.scale)
+            unit = tag.unit or (f"on {name}" if (tag.scale, tag.offset) != (1, 0) else unit)
+            side = side if tag.scale > 0 else "min" if side == "max" else "max"
         price = (
             ""
             if limit.price is None
@@ -178,7 +181,7 @@ def limits_tables(cycle: Cycle) -> Iterator[Table]:
         margins = (number(amount * scale or None, value) for amount in (limit.back_off, limit.relax))
         return (
             limit.variable,
-            limit.side,
+            side,
             number(value),
             unit,
             KINDS[limit.kind],

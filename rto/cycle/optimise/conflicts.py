@@ -80,6 +80,8 @@ def nearest_feasible(
             ]
             return Nearest(start, marked, stats)
         # A soft limit gives a little more than it must, so that the solver has room to move.
+        # One that is missed only narrowly must give way too, or the next solve finds no point at all.
+        missed = broken(wanted, values, sizes, 1e-4 * slack) if turn > 0 else []
         limits = [
             replace(x, relax=x.excess(values[x.variable]) + slack * sizes[x.variable]) if x in missed else x
             for x in limits

@@ -73,9 +73,8 @@ def crossing(
 def spell_limit(case: Case, limit: Limit) -> str:
     """In the unit that the operator reads."""
     source = limit.tag or limit.note or {"move": "max_move"}.get(limit.kind)
-    text = (
-        f"{limit.variable} {'<=' if limit.side == 'max' else '>='} {case.spell(limit.variable, limit.value)}"
-    )
+    sign = "<=" if (limit.side == "max") != case.reversed(limit.variable) else ">="
+    text = f"{limit.variable} {sign} {case.spell(limit.variable, limit.value)}"
     return f"{text} ({source})" if source else text
 
 

@@ -132,3 +132,15 @@ def test_an_operators_limit_that_the_plant_is_beyond_does_not_spoil_the_fit(rig)
     column = rig('feed = { min = 50, max = "HI", max_move = 5 }', estimated, **BALANCE)
     cycle = column.cycle(truth(HI=80))
     assert "a step towards" in cycle.reason and column.view()["FC1"] == pytest.approx(95, abs=0.1)
+
+
+def test_a_limit_that_is_broken_by_a_hair_does_not_stop_the_steps_towards_another(rig):
+    limits = "[limits]\nimpurity = { max = 1 }\nproduct = { min = 60.003 }"
+    column = rig("feed = { min = 50, max = 150, max_move = 2 }\n" + REFLUX, limits)
+    cycle = column.cycle(truth(FC1=lambda number: 100 + 0.1 * (-1) ** number), flat=["FC1"])
+    assert "a step towards impurity <= 1" in cycle.reason and column.view()["FC2"] > 82.9
+
+
+def test_a_reason_speaks_in_the_terms_of_a_reversed_tag(rig, cli):
+    column = rig("reflux = { min = 90, max = 120, max_move = 3 }", FC2="scale = -0.1, steady_std = 0.5")
+    assert "reflux <= -900 on FC2, which they leave broken by 70" in column.cycle(truth(FC2=-800)).reason
