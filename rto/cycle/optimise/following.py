@@ -65,6 +65,8 @@ def _stuck(case: Case, end: datetime, fit: Fit, memory: Memory) -> tuple[Stuck, 
     wait = case.window / (10 if case.settings.transient else 2)
     if "issued" not in standing or end - datetime.fromisoformat(standing["issued"]) < wait:
         return stuck, []
+    if any(fit.values.get(name) != state for name, state in standing.get("states", {}).items()):
+        return stuck, []  # equipment was started or stopped, and the flows went with that
     asked = {
         name: (reading, move)
         for name, reading in standing["from"].items()
