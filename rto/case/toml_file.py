@@ -13,6 +13,10 @@ MAX_BYTES = 5_000_000
 MAX_DEPTH = 20
 # Western text has its accents singly or in pairs. Other code pages, and UTF-8 read as Windows-1252, do not.
 _GARBLED = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][^\x00-\x7f]|â€|\ufffd")
+# Keys whose text goes to the operating system or a driver, which would fail at a NUL or stop reading there.
+_HANDED_ON = re.compile(
+    r"path|command|(?:\w+_)?file|sensor|case|url|user|password|table|encoding|private_key|\w*certificate\w*"
+)
 
 
 def read_text(path: Path) -> str:
@@ -50,7 +54,6 @@ def _check(value: Any, keys: tuple[str, ...]) -> None:
         raise CaseError(f"{keys[0]}: is nested more than {MAX_DEPTH} deep; check its brackets and dots")
     if isinstance(value, dict):
         for key, item in value.items():
-            _check(key, keys)
             _check(item, (*keys, key))
     elif isinstance(value, list):
         for number, item in enumerate(value, 1):
@@ -58,7 +61,9 @@ def _check(value: Any, keys: tuple[str, ...]) -> None:
     elif isinstance(value, int) and abs(value) > sys.float_info.max:
         raise CaseError(f"{'.'.join(keys)}: the number is too large; the limit is {sys.float_info.max:.1e}")
     elif isinstance(value, str) and "\0" in value:
-        raise CaseError(f"{'.'.join(keys) or 'a key'}: holds the character \\u0000; remove it")
+        setting = next((key for key in reversed(keys) if not key.isdecimal()), "")
+        if _HANDED_ON.fullmatch(setting):
+            raise CaseError(f"{'.'.join(keys)}: holds the character \\u0000; remove it")
 
 
 def _hint(text: str, error: str) -> str:
