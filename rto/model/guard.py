@@ -5,17 +5,14 @@ It reads "+PID" and "-PID" lines. The pipe closes however rto ends, and whatever
 
 import os
 import signal
-import subprocess
 import sys
 from contextlib import suppress
 
 
 def kill_group(pid: int) -> None:
     """Kill the process `pid`, which leads a group of its own, and everything that it started."""
-    with suppress(OSError):
-        if sys.platform == "win32":
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True, check=False)
-        else:
+    if sys.platform != "win32":  # which has no such groups; a job object does this there
+        with suppress(OSError):
             os.killpg(pid, signal.SIGKILL)
 
 
