@@ -3,7 +3,7 @@
 from datetime import timedelta
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from rto.case.fields import AnyCase, Duration, Table, Wait
 
@@ -17,12 +17,19 @@ def _spelt(*names: str) -> BeforeValidator:
     return BeforeValidator(lambda text: known.get("".join(filter(str.isalnum, str(text))).lower(), text))
 
 
+def _user(name: str | None) -> str | None:
+    r"""TOML reads "PLANT\rto" with a carriage return, and the failed logins could lock an account."""
+    if set(name or "") & set("\b\t\n\f\r"):
+        raise ValueError(r"holds a control character; write a backslash in single quotes, as in 'PLANT\rto'")
+    return name
+
+
 class OpcAccess(Table):
     """How to reach a live system. Beyond `url`, `timeout` and the login, the keys are for OPC UA."""
 
     url: str | None = Field(default=None, repr=False)
     timeout: Duration = timedelta(seconds=10)
-    user: str | None = None
+    user: Annotated[str | None, AfterValidator(_user)] = None
     password: str | None = Field(default=None, repr=False)
     security: Annotated[Literal["None", "Sign", "SignAndEncrypt"] | None, _spelt(*_MODES)] = None
     security_policy: Annotated[

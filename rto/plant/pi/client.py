@@ -6,6 +6,7 @@ import ssl
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from http.client import HTTPException
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,8 @@ BUSY_WAITS = (0.5, 1.0, 2.0, 4.0)  # s, unless the server names a longer one
 MAX_REDIRECTS = 3
 MAX_BYTES = 200_000_000  # of one answer
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
+_NOT_PEM = "it is not in PEM form; export it as Base-64, or convert it with openssl x509 -inform der"
+_NO_TLS = re.compile("VERSION|PROTOCOL|RECORD_LAYER|HANDSHAKE_FAILURE|CERTIFICATE|UNKNOWN_CA|ACCESS_DENIED")
 
 
 class TooMuch(DataError):
@@ -51,6 +54,17 @@ def errors_in(part: Any) -> str:
     if isinstance(part, list):
         return " ".join(filter(None, map(errors_in, part)))[:300]
     return " ".join(str(part or "").split())
+
+
+def _check_basic_offered(challenge: str) -> None:
+    """A server that takes only another kind of login refuses the right password too."""
+    offered = set(re.findall(r"(?:^|,) *(basic|bearer|negotiate)\b", challenge.lower()))
+    if offered and "basic" not in offered:
+        other = "kerberos" if "negotiate" in offered else "bearer"
+        raise LoginRefused(
+            f'refuses the login (HTTP 401), and offers no basic one; set login = "{other}", '
+            "or check user and password"
+        )
 
 
 def _origin(url: str) -> tuple[str, str | None, int]:
@@ -94,9 +108,7 @@ class Client:
             try:
                 ssl.create_default_context(cafile=path)
             except OSError as error:
-                cause = (
-                    "it is not in PEM (Base-64) form" if isinstance(error, ssl.SSLError) else error.strerror
-                )
+                cause = _NOT_PEM if isinstance(error, ssl.SSLError) else error.strerror
                 raise CaseError(f"certificate_authority {path} cannot be read: {cause}") from None
             session.verify = str(path)
         elif self.url.startswith("https:"):
@@ -166,6 +178,8 @@ class Client:
                     raise PlantDown(f"is busy (HTTP {response.status_code}), also after waiting")
                 time.sleep(max(wait, waits.pop(0)))
             else:
+                if response.status_code == 401 and self._login == "basic":
+                    _check_basic_offered(response.headers.get("WWW-Authenticate", ""))
                 return response.status_code, body
 
     def _same_server(self, url: str, location: str) -> str:
@@ -201,7 +215,15 @@ class Client:
                 ) from None
             if isinstance(error, requests.Timeout) or isinstance(cause, TimeoutError):
                 raise PlantDown(f"gives no answer in time (timeout is {self._timeout:g} s)") from None
-            raise PlantDown(f"cannot be reached: {getattr(cause, 'strerror', None) or cause}") from None
+            if isinstance(cause, ssl.SSLError) and _NO_TLS.search(reason := str(cause.reason)):
+                raise Refused(
+                    f"refuses a secure connection ({reason}); check the port, and that it serves https"
+                ) from None
+            said = getattr(cause, "strerror", None) or cause
+            if isinstance(cause, ConnectionResetError | HTTPException | ssl.SSLError):
+                hint = "; if it serves https, write that in url" * url.startswith("http:")
+                raise PlantDown(f"broke off the connection ({said}){hint}") from None
+            raise PlantDown(f"cannot be reached: {said}") from None
 
     def _items(self, status: int, body: bytes) -> list[Any]:
         try:
@@ -217,7 +239,8 @@ class Client:
         detail = f"HTTP {status}{': ' if said else ''}{said}"
         if status in (401, 403):
             if self._login == "basic":
-                raise LoginRefused(f"refuses the login ({detail}); check user and password")
+                doubt = "user and password" if status == 401 else "that this user may read the points"
+                raise LoginRefused(f"refuses the login ({detail}); check {doubt}")
             advice = {"bearer": "check the token", "kerberos": "check this account's rights"}
             raise Refused(f"refuses the login ({detail}); {advice.get(self._login or '', 'give it one')}")
         if status == 414 or (status == 400 and b"too long" in body.lower()):

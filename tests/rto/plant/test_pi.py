@@ -343,3 +343,34 @@ def test_an_outside_client_reads_the_same_from_the_stand_in(serve, source):
     ours = read(source(server))
     assert list(times) == list(map(from_numpy, ours.times))
     np.testing.assert_equal(np.array(values, float), ours.values)
+
+
+def test_the_wrong_scheme_is_not_an_unreachable_server(serve, source, tmp_path):
+    pytest.importorskip("cryptography")
+    with pytest.raises(rto.DataError, match="refuses a secure connection") as error:
+        read(source(serve(ONE).url.replace("http:", "https:")))
+    assert not isinstance(error.value, PlantDown)
+    secure = serve(ONE, tls=plant_certificates(tmp_path))
+    with pytest.raises(PlantDown, match="broke off the connection.*if it serves https"):
+        read(source(secure.url.replace("https:", "http:")))
+
+
+@pytest.mark.parametrize(
+    ("status", "offer", "advice"),
+    [
+        (401, "Negotiate, NTLM", 'offers no basic one; set login = "kerberos"'),
+        (401, 'Negotiate, Basic realm="pi"', "; check user and password"),
+        (403, "", "may read the points"),
+    ],
+)
+def test_the_right_password_is_not_blamed(serve, source, status, offer, advice):
+    server = serve(ONE)
+    server.script = [(status, {"Message": "denied"}, {"WWW-Authenticate": offer})]
+    with pytest.raises(rto.DataError, match=advice):
+        read(source(server, user="rto", password="right"))
+
+
+def test_a_backslash_in_double_quotes_is_caught_before_any_login(write_case):
+    keys = 'url = "https://127.0.0.1/piwebapi"\nuser = "PLANT\\rto"'
+    with pytest.raises(rto.CaseError, match="source.user: holds a control character.*single quotes"):
+        rto.load_case(write_case({'file = "history.csv"': keys}))
