@@ -17,6 +17,7 @@ import pandas as pd
 from rto.plant.exports import read_export
 
 TAGS = 100
+ISO, DAY_FIRST = "%Y-%m-%d %H:%M:%S", "%d/%m/%Y %H:%M:%S"
 STATUS_CELLS = 200  # in a year
 MOST_AGAINST_PANDAS = 2.0
 MOST_FOR_TEN_TIMES = 13.0
@@ -32,7 +33,7 @@ def write(path: Path, rows: int, untidy: bool) -> None:
     spoilt = set(random.choice(rows, max(STATUS_CELLS * rows // 525_600, 1)).tolist()) if untidy else set()
     with path.open("w", newline="\r\n" if untidy else "\n") as file:
         file.write("time," + ",".join(f"FI-{100 + tag}" for tag in range(TAGS)) + "\n")
-        for row, stamp in enumerate(times.strftime("%d/%m/%Y %H:%M:%S" if untidy else "%Y-%m-%d %H:%M:%S")):
+        for row, stamp in enumerate(times.strftime(DAY_FIRST if untidy else ISO)):
             cells = plain[row % 1440]
             if row in spoilt:
                 changed = list(day[row % 1440])
@@ -41,9 +42,9 @@ def write(path: Path, rows: int, untidy: bool) -> None:
             file.write(f"{stamp},{cells}\n")
 
 
-def write_long(path: Path, rows: int) -> None:
+def write_long(path: Path, rows: int, spelling: str = ISO) -> None:
     """A row for each sample of ten tags. pandas leaves its times as text, and its tags mixed."""
-    times = pd.date_range("2023-01-01", periods=rows, freq="min").strftime("%Y-%m-%d %H:%M:%S").tolist()
+    times = pd.date_range("2023-01-01", periods=rows, freq="min").strftime(spelling).tolist()
     with path.open("w") as file:
         file.write("tag,time,value,quality\n")
         for tag in range(10):
@@ -81,9 +82,10 @@ def main() -> int:
                 f"{name:8} {theirs:8.2f} {ours:7.2f} {ours / theirs:12.2f} {ours / small:18.1f}", flush=True
             )
             met &= ours / theirs <= MOST_AGAINST_PANDAS and ours / small <= MOST_FOR_TEN_TIMES
-        write_long(whole, arguments.rows)
-        theirs, ours = (seconds(read, whole, arguments.repeats) for read in (pd.read_csv, read_export))
-        print(f"{'long':8} {theirs:8.2f} {ours:7.2f} {ours / theirs:12.2f}   (no limit)")
+        for name, spelling in (("long", ISO), ("long d/m", DAY_FIRST)):
+            write_long(whole, arguments.rows, spelling)
+            theirs, ours = (seconds(read, whole, arguments.repeats) for read in (pd.read_csv, read_export))
+            print(f"{name:8} {theirs:8.2f} {ours:7.2f} {ours / theirs:12.2f}   (no limit)")
     return 0 if met else 1
 
 

@@ -18,4 +18,6 @@ def time_zone(name: str | None) -> tzinfo:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         hint = suggest(name, available_timezones())
+        if name.lower().endswith(" time"):  # as Windows names them; a like spelling may be hours away
+            hint = '; name an area and a city, as in "Europe/Berlin" or "America/Chicago"'
         raise CaseError(f'timezone "{name}" is not known{hint}') from None

@@ -224,8 +224,10 @@ def _padded(head: list[list[str]], rows: list[int], named: int, separator: str |
 def _realigned(row: list[str], width: int, time_column: int | None) -> list[str]:
     """A header row of a whitespace table, which has no way to write a blank cell; empty if it is prose."""
     row = [cell for cell in row if cell]
-    if len(row) < width - 1:
-        row = " ".join(row).split()
+    words = " ".join(row).split()
+    cornered = time_column != 0 or is_time_title("".join(row[:1]))
+    if len(row) < width - 1 or (len(row) < width == len(words) and cornered):  # titles one space apart
+        row = words
     if time_column == 0 and len(row) == width + 1 and is_time_title(row[0] + row[1]):
         return [f"{row[0]} {row[1]}", *row[2:]]
     if time_column == 0 and len(row) == width - 1 and not is_time_title(row[0]):

@@ -101,6 +101,7 @@ def _long(columns: Columns, options: ExportOptions, clock: Clock, rest: list[int
     marks = [
         n for n in rest if quality.TITLE.fullmatch(columns.keys[n]) or quality.in_words(columns.cells[n])
     ]
+    marks += [n for n in columns.titled(quality.CONFIDENCE) if n in rest and n not in marks]
     units, descriptions = columns.titled(UNIT_TITLE), columns.titled(DESCRIPTION_TITLE)
     stated = _stated_quality(columns, options)
     rest = [column for column in rest if column not in (*marks, *units, *descriptions, *(stated or ()))]

@@ -35,7 +35,7 @@ def apply_quality(
             codes, texts = labels(body.cells[column])
             marks[column] = title, codes, texts
             pooled.setdefault(title, set()).update(
-                texts[code] for code in np.unique(codes[kept[channel.time]])
+                texts[code] for code in np.flatnonzero(np.bincount(codes[kept[channel.time]]))
             )
     if options.good_quality is not None and not marks:
         raise DataError(f"has no quality column for good_quality; set {setting('quality_column', 'NAME')}")
@@ -47,7 +47,7 @@ def apply_quality(
     for channel in layout.channels:
         values, faults = body.values[channel.column], body.faults[channel.column]
         for title, codes, texts in (marks[column] for column in channel.quality):
-            if title in good:
+            if title in good and not good[title].issuperset(texts):
                 bad: Mask = np.array([text not in good[title] for text in texts])[codes]
                 bad &= np.array([bool(text) for text in texts])[codes] | ~np.isnan(values)
                 values[bad], faults[bad] = np.nan, Fault.QUALITY

@@ -17,6 +17,7 @@ TITLE = re.compile(
     rf"(?:opc|data|value|tag|ip|iptrend|var)?{_WORD}|q|qstatus|sts\d*|dataintegrity|"
     rf"{_TRUE_IS_GOOD}|{_TRUE_IS_BAD}"
 )
+CONFIDENCE = re.compile(r"conf(?:idence)?")  # in a long table only: in a wide one it may be a tag
 SUFFIX = re.compile(rf"(?:{_WORD}|q)$")
 _GOOD = re.compile(r"[{\[(]? ?(?:good|(?:ok|gut|valid|normal|bom|boa|bueno|bon|g)\b(?!, ?\w+\})).*", re.I)
 _BAD = re.compile(
@@ -50,7 +51,7 @@ def _code(mark: str) -> int | None:
 
 def is_flag(title: str) -> bool:
     """Whether a column can only condemn a sample, as Questionable does, and so decides nothing else."""
-    return bool(re.fullmatch(_TRUE_IS_BAD, key(title)))
+    return bool(re.fullmatch(_TRUE_IS_BAD, key(title)) or CONFIDENCE.fullmatch(key(title)))
 
 
 def good_marks(columns: dict[str, set[str]], options: ExportOptions) -> dict[str, set[str]]:
@@ -109,7 +110,13 @@ def _plain(mark: str) -> str | int:
 
 
 def _cleared(flags: dict[str, set[str]]) -> dict[str, set[str]]:
-    return {title: {m for m in marks if _plain(m) in ("", 0, "no", "n")} for title, marks in flags.items()}
+    return {title: {mark for mark in marks if _clears(title, mark)} for title, marks in flags.items()}
+
+
+def _clears(title: str, mark: str) -> bool:
+    if CONFIDENCE.fullmatch(key(title)):  # Honeywell's per cent: 0 is a bad value, and -1 none
+        return _code(mark) not in (0, -1)
+    return _plain(mark) in ("", 0, "no", "n")
 
 
 def _by_words(title: str, marks: set[str]) -> set[str] | None:

@@ -31,6 +31,7 @@ _OTHER_FORMATS = {
     b'{"': "is JSON; export the data as CSV",
     b"<?xm": "is XML; open it in a spreadsheet and save it as xlsx or CSV",
     b"<htm": "is a web page; open it in a spreadsheet and save it as xlsx or CSV",
+    b"SQLite format 3\0": 'is a SQLite database; in a case, write url = "sqlite:///NAME" in place of file',
     b"%PDF": "is a PDF document; export the data as CSV",
 }
 
@@ -125,10 +126,10 @@ def _open(path: Path, options: ExportOptions) -> Grid:
         raise DataError("is not a file; give the path of an export")
     limits.check(path.stat().st_size, "bytes")
     with path.open("rb") as file:
-        start = file.read(4)
-    if start == b"PK\x03\x04":
+        start = file.read(16)
+    if start.startswith(b"PK\x03\x04"):
         return open_workbook(path, options)
-    if start == b"PAR1":
+    if start.startswith(b"PAR1"):
         return open_parquet(path)
     for signature, problem in _OTHER_FORMATS.items():
         if start.startswith(signature):

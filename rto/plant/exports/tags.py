@@ -69,7 +69,7 @@ def _names(body: Body, column: int) -> tuple[Rows, list[str]]:
     codes, texts = labels(body.cells[column])
     limits.check(len(texts), "tags")
     same, names = labels(np.array([tidy(text) for text in texts], object))
-    return same[codes], names
+    return codes if len(names) == len(texts) else same[codes], names
 
 
 def _divided(

@@ -7,6 +7,7 @@ cut from all its cells together, so a column may mix spellings and still be read
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from rto.errors import DataError
 from rto.plant.exports.abbreviations import NO_ZONE, OFFSETS
 from rto.plant.exports.cells import AFTERNOON, MONTHS, ZEROED, shown, time_fields
-from rto.plant.exports.grid import Mask, Rows, labels
+from rto.plant.exports.grid import Cells, Mask, Rows, labels
 from rto.plant.exports.options import ExportOptions, setting
 
 Times = NDArray[np.datetime64]
@@ -34,6 +35,7 @@ _COUNTS = {
     "labview": (1e9, 2082844800),  # never guessed: the same numbers are Unix times
 }
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[:.\d]*Z?")
 _NUMBERS = ("year", "month", "day", "first", "second", "hour", "minute", "sec", "zh", "zm")
 
 
@@ -75,6 +77,8 @@ def floats(cells: Sequence[str]) -> NDArray[np.float64]:
 
 def read_times(column: NDArray[Any], lines: Rows, options: ExportOptions) -> Stamps:
     """Read a column of cells, with the line of each."""
+    if not options.time_format and (plain := _all_iso(column)):
+        return plain
     codes, texts = labels(column)
     where = np.empty(len(texts), np.intp)
     where[codes[::-1]] = lines[::-1]
@@ -91,6 +95,27 @@ def read_times(column: NDArray[Any], lines: Rows, options: ExportOptions) -> Sta
             f"or {setting('time_format', 'unix')}"
         )
     return stamps[codes]
+
+
+def _all_iso(column: Cells) -> Stamps | None:
+    """A column of nothing but ISO times, in UTC or without a zone, read by Arrow if that holds its text.
+
+    Finding the distinct cells of a long table would take longer than this.
+    """
+    if getattr(column.dtype, "storage", None) != "pyarrow" or not _ISO.fullmatch(first := str(column[0])):
+        return None
+    zoned = first.endswith("Z")
+    if zoned and not pd.Series(column).str.endswith("Z", na=True).all():  # 06:00-07:00 may be a period
+        return None
+    arrow = import_module("pyarrow")
+    try:
+        times = arrow.array(column).cast(arrow.timestamp("us", "UTC" if zoned else None))
+    except arrow.ArrowInvalid:
+        return None
+    times = times.to_numpy(zero_copy_only=False)  # in microseconds, which no year overflows
+    if np.fmin.reduce(times) < np.datetime64("1900") or np.fmax.reduce(times) >= np.datetime64("2200"):
+        return None
+    return Stamps(times.astype("M8[ns]"), ~np.isnat(times) & zoned)
 
 
 def _is_spelt(text: str) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rto.errors import DataError
 from rto.plant.exports.body import Body
-from rto.plant.exports.cells import shown
+from rto.plant.exports.cells import key, shown
 from rto.plant.exports.clocks import Clock
 from rto.plant.exports.daytime import NUMERALS, SECONDS_IN, join
 from rto.plant.exports.grid import Rows, labels, note
@@ -70,8 +70,13 @@ def find_times(header: Header, layout: Layout, body: Body, tags: Rows, options: 
 
 
 def _zone_above(header: Header) -> list[str]:
-    """The note on a zone that the lines above the table mention."""
-    lines = (" ".join(filter(None, row))[:200] for row in header.above if row != header.names)
+    """The note on a zone that the lines above the table mention, or a column that was not understood."""
+    lines = [" ".join(filter(None, row))[:200] for row in header.above if row != header.names]
+    lines += [
+        f"{name} {cell}"[:200]
+        for name, cell in zip(header.names, header.data[0], strict=True)
+        if key(name).endswith(("timezone", "zeitzone")) and cell
+    ]
     return [
         f"the times are read as UTC, though the file says {shown(line)}; "
         f"set {setting('timezone', 'Europe/Berlin')} or the like"

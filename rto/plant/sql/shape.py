@@ -102,12 +102,16 @@ def find_shape(connection: sa.Connection, settings: ExtraSource, options: Export
         qualities: dict[str | None, list[str]] = {}
     else:
         qualities = {None: [column]} if (column := stated("quality_column")) else _quality_columns(rest)
-    if options.good_quality is not None and not qualities:
-        raise DataError("has no quality column for good_quality; set quality_column")
     rest = [title for title in rest if not any(title in own for own in qualities.values())]
     tag, value = _long_columns(
         {t: cells[t] for t in rest}, options, stated("tag_column"), stated("value_column")
     )
+    if tag is not None and not options.quality_column:
+        for title in rest:
+            if quality.CONFIDENCE.fullmatch(key(title)) and title not in (tag, value):
+                qualities.setdefault(None, []).append(title)
+    if options.good_quality is not None and not qualities:
+        raise DataError("has no quality column for good_quality; set quality_column")
     return Shape(table, clock, tag, value, qualities, cells, in_utc)
 
 

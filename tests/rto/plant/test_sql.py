@@ -403,3 +403,11 @@ def test_a_closed_write_ahead_file_is_read_in_a_read_only_folder():
         finally:
             os.seteuid(user)
             lite.folder.chmod(0o700)
+
+
+def test_a_confidence_of_zero_is_a_bad_sample(lite):
+    rows = [(at(n + 1).isoformat(), "A", 1.5, mark) for n, mark in enumerate((100, 0, -1))]
+    lite.fill("time text, tag text, value real, confidence int", rows)
+    with closing(lite.source()) as source:
+        faults = source.read(["A"], at(0), at(60))["A"].faults
+    assert faults.tolist() == [Fault.NONE, Fault.QUALITY, Fault.QUALITY]

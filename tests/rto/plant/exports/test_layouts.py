@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rto.errors import DataError
+from rto.errors import DataError, RtoError
 from rto.plant.exports import ExportOptions, read_export
 
 A, B = "2024-03-14 08:00:00", "2024-03-14 08:02:00"
@@ -204,3 +204,37 @@ def test_public_data_match_pandas(name, reference):
         pytest.skip("the public plant data are not beside this checkout")
     table = read_export(path, ExportOptions()).table()
     np.testing.assert_array_equal(table.to_numpy(), pd.read_csv(path, **reference).to_numpy())
+
+
+def test_a_confidence_of_zero_is_a_bad_sample_in_a_long_table(values):
+    rows = [f"FI101,2025-03-14 08:0{n},{n + 1},{mark}\n" for n, mark in enumerate((100, 0, -1, 80))]
+    text = "Tagname,Timestamp,Value,Confidence\n" + "".join(rows)
+    assert values(text) == {"FI101": [1, "QUALITY", "QUALITY", 4]}
+    assert values(text, good_quality="100") == {"FI101": [1, "QUALITY", "QUALITY", "QUALITY"]}
+    assert values(text, quality_column="none") == {"FI101": [1, 2, 3, 4]}
+    wide = "Time,FI101,Confidence\n2025-03-14 08:00,1,100\n2025-03-14 08:01,2,0\n"
+    assert values(wide) == {"FI101": [1, 2], "Confidence": [100, 0]}
+
+
+def test_aligned_titles_may_stand_one_space_apart(values):
+    text = (
+        "NAME      TS                          VALUE STATUS\n"
+        "--------- -------------------- ------------ ------\n"
+        "FI101     14-MAR-25 08:00:00.0         10.1      0\n"
+        "FI101     14-MAR-25 08:01:00.0         10.2      1\n"
+    )
+    assert values(text, good_quality="0") == {"FI101": [10.1, "QUALITY"]}
+
+
+def test_a_column_with_a_zone_that_is_not_understood_gets_a_note(read):
+    text = "DateTime,TagName,Value,wwTimeZone\n2025-03-14 08:00,FI101,1.5,Tokyo Standard Time\n"
+    assert "read as UTC, though the file says" in read(text).notes[-1]
+    assert "read as UTC" not in str(read(text, timezone="Asia/Tokyo").notes)
+    assert "read as UTC" not in str(read(text.replace("Tokyo Standard Time", "UTC")).notes)
+    with pytest.raises(RtoError, match="name an area and a city"):
+        read(text, timezone="Tokyo Standard Time")
+
+
+def test_a_database_is_not_an_export(read):
+    with pytest.raises(RtoError, match="is a SQLite database.*url"):
+        read(b"SQLite format 3\0\x10\0\1\1")
