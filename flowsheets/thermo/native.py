@@ -11,6 +11,7 @@ import platform
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 from contextlib import suppress
 from functools import cache
@@ -91,8 +92,9 @@ class _CompilerQueue:
                 start_new_session=True,
             )
         self._job = process, draft, path
-        with suppress(OSError):
-            os.setpriority(os.PRIO_PGRP, process.pid, 19)
+        if sys.platform != "win32":
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PGRP, process.pid, 19)
 
     def _finish(self, stop: bool = False) -> None:
         if self._job is None or os.getpid() != self._owner:
@@ -101,8 +103,9 @@ class _CompilerQueue:
         if process.poll() is None:
             if not stop:
                 return
-            with suppress(OSError):
-                os.killpg(process.pid, signal.SIGTERM)
+            if sys.platform != "win32":
+                with suppress(OSError):
+                    os.killpg(process.pid, signal.SIGTERM)
         self._job = None
         self._failed.add(path)  # counts only while the file is missing
         with suppress(OSError):
