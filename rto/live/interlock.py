@@ -10,7 +10,7 @@ from rto.case.load import Case
 from rto.errors import DataError, StoreError
 from rto.live.logs import log
 from rto.live.publish import publish
-from rto.plant.interface import Controller, PlantDown, Source
+from rto.plant.interface import Controller, PlantDown, Source, Typed
 from rto.records.cycle import Cycle
 from rto.records.outcome import Outcome
 from rto.store import Store
@@ -143,6 +143,9 @@ class _Guarded:
         if not (on := self.controller.switch_is_on()):
             self.interlock.in_force = None
         return on
+
+    def whole_numbers(self) -> set[str]:
+        return self.controller.whole_numbers() if isinstance(self.controller, Typed) else set()
 
     def withdraw(self) -> None:
         self.interlock.in_force = None

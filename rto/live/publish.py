@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from rto.case.load import Case
-from rto.cycle.gate.stage import gate
+from rto.cycle.gate.stage import gate, whole_number_for
 from rto.cycle.treat.readings import Readings
 from rto.cycle.treat.running import in_service
 from rto.cycle.treat.stage import sentence, treat
 from rto.errors import DataError
 from rto.plant.acquire import acquire
-from rto.plant.interface import Controller, Source
-from rto.records.cycle import Cycle, Stop, WriteBack
+from rto.plant.interface import Controller, Source, Typed
+from rto.records.cycle import Cycle, Stop, TargetRow, WriteBack
 from rto.records.outcome import Outcome, Window
 from rto.store import Store, Target
 
@@ -144,6 +144,15 @@ def write_back(
     try:
         if not controller.switch_is_on():
             return WriteBack(False, "Open loop: the operator's switch is off.")
+        whole = controller.whole_numbers() if isinstance(controller, Typed) else set()
+        for target in (target for target in standing if (target.tag or target.variable) in whole):
+            row = TargetRow(target.tag, target.variable, target.value, target.unit, target.role)
+            if (value := whole_number_for(case, cycle, row)) is None:
+                name = target.tag or target.variable
+                return WriteBack(
+                    False, f"Not written: no whole number beside the target of {name} keeps its limits."
+                )
+            targets[target.tag or target.variable] = value
         return WriteBack(True, "Written to the control system and read back.", controller.write(targets))
     except DataError as error:
         return WriteBack(False, f"The write failed: {case.redact(str(error)).rstrip('.')}.", failed=True)

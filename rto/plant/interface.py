@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from rto.errors import DataError
 from rto.records.samples import Samples
@@ -45,6 +45,13 @@ class LiveSource(Source, Protocol):
 
     def read_present(self, columns: Sequence[str], start: datetime, end: datetime) -> dict[str, Samples]:
         """`read`, for a window that ends now. Raises PlantDown if the source's health or clock is wrong."""
+
+
+@runtime_checkable
+class Typed(Protocol):
+    """A controller that knows which of its targets it can hold only as whole numbers."""
+
+    def whole_numbers(self) -> set[str]: ...
 
 
 class Controller(Protocol):

@@ -1,12 +1,13 @@
 """The last stage. New, renewed and standing targets all pass through it, in every cycle."""
 
+import math
 from dataclasses import replace
 from itertools import chain
 
 from rto.case.load import Case
 from rto.cycle.gate import rules
 from rto.cycle.gate.standing import Standing, in_force, issued, renewed, rows_of, time_of, withdrawn
-from rto.records.cycle import Cycle, Stop
+from rto.records.cycle import Cycle, Stop, TargetRow
 
 
 def gate(case: Case, cycle: Cycle, standing: Standing) -> tuple[Cycle, Standing]:
@@ -34,6 +35,19 @@ def gate(case: Case, cycle: Cycle, standing: Standing) -> tuple[Cycle, Standing]
     warning = f"The standing targets are withdrawn: {objection}."
     cycle = replace(cycle, withdrawn=warning, warnings=[warning, *cycle.warnings])
     return cycle, withdrawn(standing, cycle.time, warning)
+
+
+def whole_number_for(case: Case, cycle: Cycle, row: TargetRow) -> float | None:
+    """For a node that holds no fractions: the nearer neighbour of a target that passes too."""
+    excused = {key: excess for key, _, excess in rules.excesses(case, cycle, row)}
+    for value in sorted({math.floor(row.value), math.ceil(row.value)}, key=lambda end: abs(end - row.value)):
+        rows = [row._replace(value=float(value))]
+        objections = chain(
+            rules.out_of_bounds(case, cycle, rows, excused), rules.too_large(case, cycle, rows, fresh=True)
+        )
+        if next(objections, None) is None:
+            return float(value)
+    return None
 
 
 def is_earlier(cycle: Cycle, standing: Standing) -> bool:

@@ -77,6 +77,16 @@ class OpcController:
     async def _is_on(self, session: Session) -> bool:
         return number((await session.values([self._switch]))[0]) == 1
 
+    def whole_numbers(self) -> set[str]:
+        """The names in [publish.write] whose nodes hold no fractions."""
+
+        async def look(session: Session) -> set[str]:
+            slots = await _slots(session, list(self._publish.write.values()), real=True)
+            pairs = zip(self._publish.write, slots, strict=True)
+            return {name for name, slot in pairs if slot.type.name not in ("Float", "Double")}
+
+        return self._link.call(look)
+
     def write(self, targets: Mapping[str, float]) -> int:
         if odd := sorted(targets.keys() ^ self._publish.write.keys()):
             raise DataError(f"{odd[0]} must be both a target and in [publish.write]: a set is written whole")

@@ -132,3 +132,14 @@ def test_a_models_stand_in_for_a_failure_is_no_gain(rig, stand_in):
     cycle = column.cycle(truth(102))
     assert not cycle.targets or cycle.objective.gain < 1e4
     assert "1e25" not in stand_in or ("stand-in" in cycle.reason and cycle.status == "rejected")
+
+
+@pytest.mark.parametrize(
+    ("bounds", "written"), [("min = 50, max = 105.7", [105]), ("min = 100.2, max = 100.7", [])]
+)
+def test_an_integer_node_gets_no_number_beyond_a_limit(rig, closed_loop, bounds, written):
+    column, controller = rig(f"feed = {{ {bounds} }}", closed_loop.replace("FI-101", "FC1")), Controller()
+    controller.whole_numbers = lambda: {"FC1"}
+    cycle = live_cycle(column, truth(), controller)
+    assert [each["FC1"] for each in controller.written] == written
+    assert cycle.write_back.written or "no whole number" in cycle.write_back.reason
