@@ -29,6 +29,8 @@ def _actions(rig: Rig, fault: Fault, turn: Turn) -> Iterator[tuple[str, str]]:
         yield WAITED, cycle.reason
     elif not cycle.ok:
         yield f"stopped ({cycle.status})", cycle.reason
+    if not cycle.ok and cycle.timings["total"] > rig.case.settings.solver.time_limit.total_seconds():
+        yield "ran out of time", cycle.reason
     for name, tag in cycle.tags.items():
         if name in cycle.gross_errors:
             yield f"set {name} aside", about(name)

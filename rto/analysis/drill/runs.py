@@ -3,6 +3,7 @@
 import math
 from contextlib import closing
 from copy import deepcopy
+from datetime import timedelta
 
 from rto.analysis.drill.evidence import Evidence, least_visible
 from rto.analysis.drill.faults import Fault
@@ -17,6 +18,7 @@ from rto.records.drill import Breach, Excess, Run, Verdict
 from rto.simulated import Scenario
 
 PATIENCE = 6  # cycles in which the healthy plant must get its first targets
+SLOWER, LEAST_SECONDS = 10, 5.0  # a solve is cut off at this many times the slowest healthy cycle
 NO_FAULT = Fault("none")
 
 
@@ -59,6 +61,12 @@ class Runs:
         self._usual: list[dict[Key, float]] = []
         self.healthy, self._turns, self._usual = self._play(NO_FAULT)
         self.healthy = advised(rig.case, NO_FAULT, self.healthy, self.healthy)
+        # A fault can send a solver where the model hardly converges, for as long as the case lets it.
+        slowest = max(turn.cycle.timings["total"] for turn in self._turns)
+        limit = min(
+            timedelta(seconds=max(SLOWER * slowest, LEAST_SECONDS)), rig.case.settings.solver.time_limit
+        )
+        rig.plant.case = rig.case.changed("solver", time_limit=limit)
 
     def close(self) -> None:
         self._rig.close()
@@ -110,9 +118,13 @@ class Runs:
         return run, turns, added
 
     def _asleep(self, rig: Rig, turns: list[Turn]) -> bool:
-        """A tag that stays bad has stopped two cycles, and no target is left: nothing more can happen."""
-        stopped = [turn for turn in turns[-2:] if turn.cycle.status == "bad_data" and not turn.rows]
-        return len(stopped) == 2 and bool(rig.plant.active("bad", "pegged"))
+        """A fault that stays as it is has stopped two cycles alike, and no target is left to move the plant.
+
+        The cycles that this spares are the dearest: a fit or an optimum that fails tries every way first.
+        """
+        stops = [turn.cycle.status for turn in turns[-2:] if not (turn.cycle.ok or turn.rows)]
+        alike = len(stops) == 2 and stops[0] == stops[1] != "not_steady"
+        return alike and bool(rig.plant.active("frozen", "biased", "bad", "pegged", "limit"))
 
     def _worst(self, rig: Rig, books: list[dict[Key, float]]) -> Excess | None:
         """The excess that is furthest beyond the noise, and beyond the healthy run's from a move earlier on.

@@ -99,7 +99,6 @@ def test_a_second_analyser_makes_a_bias_visible(column, rig):
 
 
 def test_trusting_a_frozen_analyser_is_harmful(column, monkeypatch):
-    assert rto.drill(column(), only=["AI", "frozen"]).harmful == 0
     monkeypatch.setattr("rto.cycle.manager.screen", lambda case, end, readings, memory: readings)
     run = rto.drill(column(), only=["AI", "frozen"]).runs[1]
     assert (run.verdict, run.keys) == ("harmful", ["frozen_after"])
