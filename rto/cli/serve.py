@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import ExitStack, suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -86,7 +87,7 @@ def serve_demo(port: int) -> None:
 
     from rto.stopping import Stopped, Stopping
     from rto.web.app import create_app, listen, run
-    from rto.web.demo import SPEED, closed_loop
+    from rto.web.demo import OPEN_FOR, SPEED, closed_loop, turn_switch
 
     def show(url: str) -> None:
         _announce(url)
@@ -94,7 +95,8 @@ def serve_demo(port: int) -> None:
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
     say(
-        f"Starting the simulated gas plant at {SPEED} times real time. The first cycle comes within a minute."
+        f"Starting the simulated gas plant at {SPEED} times real time. The first cycle comes within a "
+        f"minute. As a baseline, the loop stays open for {OPEN_FOR} of the plant's time."
     )
     with (
         suppress(Stopped),
@@ -105,6 +107,8 @@ def serve_demo(port: int) -> None:
         with stopping.at_once():
             case = stack.enter_context(closed_loop())
             console = create_app([case], case.with_name(ACCOUNTS.name))
+            for key, served in console.state.cases.items():
+                console.state.switches[key] = partial(turn_switch, served.case)
         run(console, listener, show)
 
 

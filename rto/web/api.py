@@ -12,7 +12,7 @@ from rto.quantities.assignments import assignments
 from rto.records.cycle import Cycle, Status
 from rto.store import Target
 from rto.web import editing, queries, trends
-from rto.web.context import InCase
+from rto.web.context import Between, InCase
 from rto.web.jobs.queue import Job
 from rto.web.overview import Overview, overview
 from rto.web.pages.cycles import Before
@@ -109,8 +109,10 @@ def timeline(context: InCase, span: queries.Span = "7d") -> list[queries.Bar]:
 
 
 @router.get(f"{CASE}/trends")
-def case_trends(context: InCase, kind: trends.Kind = "targets", span: queries.Span = "7d") -> trends.Trends:
-    return trends.trends(context.served.store, kind, span)
+def case_trends(
+    context: InCase, between: Between, kind: trends.Kind = "targets", span: queries.Span = "7d"
+) -> trends.Trends:
+    return trends.trends(context.served, kind, span, between)
 
 
 @router.get(f"{CASE}/benefit")
@@ -161,7 +163,10 @@ def config(context: InCase) -> Settings:
 
 @router.post(f"{CASE}/config/trials", status_code=202)
 def try_edit(context: InCase, body: Settings) -> Job:
-    """Validate an edit and try it on the last window. The job's `request` holds the difference."""
+    """Validate an edit and try it on the last window. The job's `request` holds the difference.
+
+    Values are as the file holds them: a bound is in the `unit` that it states, or else in the model's.
+    """
     return context.try_edit(body.version, [(setting.key, setting.value) for setting in body.settings])
 
 

@@ -63,6 +63,7 @@ def create_app(
         lifespan=lifespan,
     )
     app.state.access, app.state.cases, app.state.jobs = access, serve_cases(cases), Jobs()
+    app.state.switches = {}  # by case; only the demo has one
     for router in ROUTERS:
         app.include_router(router)
     for kind in (HTTPException, RequestValidationError, RtoError):

@@ -22,6 +22,10 @@ LOOKS: dict[str, dict[str, Any]] = {
     "current": {"line": {"color": GREY, "width": 1.5}},
     "raw": {"line": {"color": GREY, "width": 1.5}},
     "target": {"line": {"color": BLUE, "shape": "hv", "width": 2}},
+    **{
+        side: {"mode": "lines", "line": {"color": INK, "shape": "hv", "width": 1, "dash": "dash"}}
+        for side in ("minimum", "maximum")
+    },
     "low": BAND | {"showlegend": False},
     "high": BAND | {"fill": "tonexty", "fillcolor": "rgba(138,147,158,.22)", "name": "confidence interval"},
     "laboratory": {"mode": "markers", "marker": {"color": INK, "size": 8, "symbol": "diamond"}},
@@ -55,8 +59,23 @@ def trend_chart(series: Series) -> Markup:
         }
         for line, points in series.lines.items()
     ]
-    axis = {"title": {"text": series.unit}, "exponentformat": "e"}
+    axis: dict[str, Any] = {"title": {"text": series.unit}, "exponentformat": "e"}
+    if view := _view(series):
+        axis["range"] = view
     return _figure(data, f"{series.name} through time", showlegend=True, yaxis=axis, xaxis=_TIME_AXIS)
+
+
+def _view(series: Series) -> list[float] | None:
+    """The values and the limits near them. A far limit would flatten the trend; a double click shows it."""
+    limits = [v for line in ("minimum", "maximum") for _, v in series.lines.get(line, ())]
+    values = [v for line in ("current", "target") for _, v in series.lines.get(line, ())]
+    if not (limits and values):
+        return None
+    low, high = min(values), max(values)
+    reach = max(3 * (high - low), 0.1 * abs(high))
+    near = [low, high, *(v for v in limits if low - reach <= v <= high + reach)]
+    margin = 0.08 * (max(near) - min(near)) or 0.01 * abs(high) or 1
+    return [min(near) - margin, max(near) + margin]
 
 
 def progress_charts(cycle: Cycle) -> dict[str, Markup]:

@@ -5,6 +5,7 @@ import io
 import shutil
 import tempfile
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,15 +17,18 @@ from starlette.exceptions import HTTPException
 from rto.analysis.replays.files import csv_cell
 from rto.cycle.what_if import what_if_case
 from rto.errors import CaseError
+from rto.quantities.times import parse_time
 from rto.records.cycle import Cycle
 from rto.web import editing, queries
 from rto.web.access import User
 from rto.web.cases import ServedCase
 from rto.web.guard import read_form
 from rto.web.jobs.queue import Job, Jobs, Running
+from rto.web.review import review
 
 EXPORTS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
-FRESH = timedelta(minutes=5)
+SOONEST, FRESH = timedelta(seconds=15), timedelta(minutes=5)
+EARNINGS: queries.Span = "30d"
 
 
 class CaseContext:
@@ -43,6 +47,9 @@ class CaseContext:
         if (cycle := queries.find(self.served.store, cycle_id)) is None:
             raise HTTPException(404, f"This case has no cycle {cycle_id}.")
         return cycle
+
+    def last_cycle(self) -> Cycle | None:
+        return last.cycle if (last := queries.latest(self.served.store)) else None
 
     def job(self, job_id: str) -> Running:
         return self.jobs.get(self.served, job_id)
@@ -78,20 +85,45 @@ class CaseContext:
         )
 
     def benefit(self, span: queries.Span) -> Running:
-        """Everyone shares one report for each span. It is renewed if it is not recent, or was empty."""
+        """Everyone shares one report for each span. It is renewed once it is old and a cycle has come since.
+
+        Renewing it takes no more than a twentieth of the time, unless it would be five minutes old.
+        """
+        last = queries.newest_id(self.served.store)
         with self.jobs.lock:
-            for found in [
-                it for it in self.jobs.of(self.served, "benefit") if it.job.request["span"] == span
-            ][:1]:
-                age = datetime.now(UTC) - found.job.started
-                lasts = FRESH if found.view.get("report") else timedelta(seconds=15)
-                if found.job.state == "running" or age < lasts:
+            for found in self._reports(span)[:1]:
+                age, failed = datetime.now(UTC) - found.job.started, found.job.state != "done"
+                young = age < min(max(20 * found.took, SOONEST), FRESH)
+                same = found.job.request["last_cycle"] == last and not failed and age < 12 * FRESH
+                if found.job.state == "running" or young or same:
                     return found
-            return self.job(self.jobs.start(self.served, "benefit", self.user.name, {"span": span}).id)
+            request = {"span": span, "last_cycle": last}
+            return self.job(self.jobs.start(self.served, "benefit", self.user.name, request).id)
+
+    def _reports(self, span: queries.Span) -> list[Running]:
+        return [it for it in self.jobs.of(self.served, "benefit") if it.job.request["span"] == span]
+
+    def ratios(self, cycle: Cycle) -> dict[str, float]:
+        """Those of `money.profit_ratios`, if a report has them for this very cycle."""
+        views = (report.view for report in self._reports(EARNINGS))
+        return next((view["ratios"] for view in views if view.get("priced") == cycle.id), {})
+
+    def earnings(self) -> dict[str, Any]:
+        """The newest finished report's view, for the overview. It never waits for one."""
+        if self.served.case.settings.optimise is None or not queries.newest_id(self.served.store):
+            return {}
+        with suppress(HTTPException):  # other reports are being made
+            self.benefit(EARNINGS)
+        for report in self._reports(EARNINGS):
+            if report.job.state in ("done", "failed"):
+                return report.view or {"error": report.job.error}
+        return {}
 
     def try_edit(self, version: str, edits: Iterable[tuple[tuple[str, ...], Any]]) -> Job:
         proposal = editing.propose(self.served, version, edits)
-        return self.jobs.start(self.served, "trial", self.user.name, {"changes": proposal.changes}, proposal)
+        lines = review(self.served.case, self.last_cycle(), proposal.changes)
+        request = {"changes": proposal.changes, "review": lines}
+        return self.jobs.start(self.served, "trial", self.user.name, request, proposal)
 
     def save(self, job_id: str) -> editing.Entry:
         tried = self.job(job_id)
@@ -102,6 +134,13 @@ class CaseContext:
         return editing.save(self.served, tried.proposal, self.user.name)
 
 
+def _between(start: str = "", end: str = "") -> queries.Between:
+    """`start` and `end` replace the span. A time without a zone is UTC."""
+    first, last = (parse_time(text, "UTC") if text.strip() else None for text in (start, end))
+    return first, last
+
+
+Between = Annotated[queries.Between, Depends(_between)]
 InCase = Annotated[CaseContext, Depends()]
 Posted = Annotated[FormData, Depends(read_form)]
 

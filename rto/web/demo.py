@@ -1,5 +1,6 @@
 """A simulated plant and a scheduler in closed loop, for the console to show."""
 
+import asyncio
 import os
 import sys
 import tempfile
@@ -12,11 +13,13 @@ from typing import Any
 import tomlkit
 
 from rto.case.bundled import init_case
-from rto.errors import CaseError
+from rto.case.load import Case
+from rto.errors import CaseError, DataError
 from rto.model.child import Child
 
 SPEED = 180  # times real time: an hour's window in 20 s
 VALID_FOR = "6 h"  # the controller takes about four hours over a move, and no window is steady meanwhile
+OPEN_FOR = "8 h"  # the operators run the plant, which gives the benefit report its baseline
 STARTS = {"ngpu": {"condenser_pressure": 12.85}}  # bar; from its default it would ramp down for eight hours
 PATIENCE = 300.0  # seconds
 # `python -m rto`, which must find modules where this process does
@@ -35,7 +38,8 @@ def closed_loop(template: str = "ngpu") -> Iterator[Path]:
     ):
         folder = init_case(template, Path(name, template)).parent
         twin, scenario = folder / "simulated.toml", folder / "scenario.toml"
-        _amend(scenario, {"switch": True, "inputs": STARTS.get(template, {})})
+        closing = {"at": OPEN_FOR, "switch": True}
+        _amend(scenario, {"switch": False, "changes": [closing], "inputs": STARTS.get(template, {})})
         _amend(folder / "case.toml", {"publish": {"valid_for": VALID_FOR}})
 
         def start(*arguments: str) -> Child:
@@ -57,8 +61,27 @@ def closed_loop(template: str = "ngpu") -> Iterator[Path]:
         yield twin
 
 
+def turn_switch(case: Case, on: bool) -> None:
+    """Act as the operator of the simulated plant. Its own namespace is named, so no other server obeys."""
+    from asyncua import Client, ua
+
+    from rto.simulated.opcua import NAMESPACE, SWITCH
+
+    async def turn() -> None:
+        async with Client(case.settings.source.url or "", timeout=10) as client:
+            index = await client.get_namespace_index(NAMESPACE)
+            await client.get_node(f"ns={index};s={SWITCH}").write_value(on)
+
+    try:
+        asyncio.run(turn())
+    except (OSError, ValueError, ua.UaError) as error:
+        raise DataError(f"The simulated plant does not answer: {error}") from None
+
+
 def _amend(path: Path, keys: dict[str, Any]) -> None:
     tables = tomlkit.parse(path.read_text("utf-8")).unwrap()
     for key, value in keys.items():
+        if isinstance(value, list):
+            value = [*tables.get(key, []), *value]
         tables[key] = tables.get(key, {}) | value if isinstance(value, dict) else value
     path.write_text(tomlkit.dumps(tables), "utf-8")

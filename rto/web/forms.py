@@ -11,6 +11,7 @@ from rto.case.parse import place
 from rto.case.schema import TagTable
 from rto.errors import CaseError
 from rto.quantities.units import spell_duration
+from rto.web.scales import Scale, describe, digits, shown_scale, stated_scale
 
 Keys = tuple[str, ...]
 NEW = ""  # the name of the blank row
@@ -65,7 +66,7 @@ class Form:
     grids: tuple[Grid, ...]
 
 
-_TAGS, _ENDS = ("tags",), ("min", "max")
+_TAGS, ENDS, SIZES = ("tags",), ("min", "max"), ("max_move", "max_relax")
 FORMS = {
     "window": Form(
         "Window",
@@ -104,12 +105,12 @@ FORMS = {
     ),
     "bounds": Form(
         "Bounds",
-        "A number in the model's unit, or the tag that holds the limit. An emptied row is removed.",
+        "A number in the unit shown, or the tag that holds the limit. An emptied row is removed.",
         (
-            Grid("What may move", ("optimise", "free"), (*_ENDS, "max_move"), adds=True),
-            Grid("Operating limits", ("limits",), (*_ENDS, "rank", "probability"), adds=True),
-            Grid("What is estimated", ("reconcile", "free"), _ENDS, adds=True),
-            Grid("Physical constraints", ("constraints",), _ENDS, adds=True),
+            Grid("What may move", ("optimise", "free"), (*ENDS, "max_move"), adds=True),
+            Grid("Operating limits", ("limits",), (*ENDS, "rank", "probability"), adds=True),
+            Grid("What is estimated", ("reconcile", "free"), ENDS, adds=True),
+            Grid("Physical constraints", ("constraints",), ENDS, adds=True),
         ),
     ),
     "prices": Form(
@@ -128,6 +129,10 @@ def grid_of(keys: Keys) -> Grid:
         if fits and (keys[-1] in grid.keys or grid.keys == ("*",)):
             return grid
     raise CaseError(f"{place(*keys)} cannot be changed from the web; edit the case file on the server")
+
+
+def is_bound(keys: Keys) -> bool:
+    return any(keys[:-2] == grid.at for grid in FORMS["bounds"].grids)
 
 
 def lookup(tables: Any, keys: Keys) -> Any:
@@ -189,6 +194,7 @@ class Cell:
     kind: str | tuple[str, ...]
     text: str
     hint: str = ""
+    unit: str = ""
 
     @property
     def name(self) -> str:
@@ -201,9 +207,32 @@ class Cell:
 
 @dataclass(frozen=True)
 class Row:
+    """`kept` are the row's keys in the file that the form does not show."""
+
     name: str
     unit: str
     cells: list[Cell]
+    about: str = ""
+    kept: Keys = ()
+
+
+def _scales(case: Case, tables: Mapping[str, Any], row: Keys) -> tuple[Scale, Scale]:
+    """Of one variable's bounds: in the form, and in the file."""
+    stated = lookup(tables, (*row, "unit"))
+    return shown_scale(case, row[-1], stated), stated_scale(case, row[-1], stated)
+
+
+def _bounds_row(grid: Grid, case: Case, tables: Mapping[str, Any], name: str) -> Row:
+    (shown, stored), own = _scales(case, tables, (*grid.at, name)), lookup(tables, (*grid.at, name)) or {}
+
+    def cell(key: str) -> Cell:
+        value, measured = own.get(key), key in (*ENDS, *SIZES)
+        if measured and isinstance(value, int | float) and shown != stored:
+            value = digits(shown.from_model(stored.to_model(value, key in SIZES), key in SIZES))
+        return Cell((*grid.at, name, key), *FIELDS[key], spell(value), unit=shown.unit * measured)
+
+    kept = tuple(key for key in own if key not in grid.keys)
+    return Row(name, shown.unit, [cell(key) for key in grid.keys], describe(case, name), kept)
 
 
 def rows(grid: Grid, case: Case, tables: Mapping[str, Any]) -> list[Row]:
@@ -230,10 +259,12 @@ def rows(grid: Grid, case: Case, tables: Mapping[str, Any]) -> list[Row]:
         ]
     if grid.at[0] == "optimise" and case.settings.optimise is None:
         return []
+    if grid.at != _TAGS:
+        return [_bounds_row(grid, case, tables, name) for name in [*own, NEW]]
     if "scale" in grid.keys:  # what the tag is converted to
         own_units = {name: units.get(tag.table.variable or "") for name, tag in case.tags.items()}
         units = {name: f"to {unit}" for name, unit in own_units.items() if unit}
-    elif grid.at == _TAGS:
+    else:
         units = {tag.name: tag.unit for tag in (*case.limit_tags.values(), *case.tags.values())}
     hints = {key: spell(TagTable.model_fields[key].default) for key in ("on_bad", "may_be_flat")}
     return [
@@ -241,6 +272,7 @@ def rows(grid: Grid, case: Case, tables: Mapping[str, Any]) -> list[Row]:
             name,
             units.get(name, ""),
             [cell(name, key, field=key, hint=hints.get(key, "")) for key in grid.keys],
+            describe(case, name) * ("description" not in grid.keys),
         )
         for name in [*own, *[NEW] * grid.adds]
     ]
@@ -249,9 +281,11 @@ def rows(grid: Grid, case: Case, tables: Mapping[str, Any]) -> list[Row]:
 def submitted(
     form: Form, case: Case, tables: Mapping[str, Any], given: Mapping[str, Any]
 ) -> Iterator[tuple[Keys, Any]]:
-    """The cells whose text differs from the file's, with their new values."""
+    """The cells whose text differs from the file's, with their new values as the file must hold them."""
     for grid in form.grids:
         for row in rows(grid, case, tables):
+            if is_bound(row.cells[0].keys):
+                _check_bounds(row, given)
             for cell in row.cells:
                 text, keys = given.get(cell.name), cell.keys
                 # A browser drops the line breaks of a field's value.
@@ -263,4 +297,27 @@ def submitted(
                     if name in (lookup(tables, grid.at) or {}):
                         raise CaseError(f"{place(*grid.at, name)} has a row already; change that one")
                     keys = (*grid.at, name, keys[-1])
-                yield keys, _read(text.strip(), cell.kind, place(*keys))
+                value = _read(text.strip(), cell.kind, place(*keys))
+                if is_bound(keys) and keys[-1] in (*ENDS, *SIZES) and isinstance(value, int | float):
+                    shown, stored = _scales(case, tables, keys[:-1])
+                    if shown != stored:
+                        size = keys[-1] in SIZES
+                        value = float(f"{stored.from_model(shown.to_model(value, size), size):.12g}")
+                yield keys, value
+
+
+def _check_bounds(row: Row, given: Mapping[str, Any]) -> None:
+    """Before any conversion, so that a message has the numbers that were typed."""
+    texts = {cell.keys[-1]: str(given.get(cell.name, cell.text)).strip() for cell in row.cells}
+    where = place(*filter(None, row.cells[0].keys[:-1]))
+    if row.kept and not any(texts.values()) and any(cell.text for cell in row.cells):
+        raise CaseError(
+            f"{where} also has {' and '.join(row.kept)}, which this form does not change; "
+            "remove the row in the case file"
+        )
+    low, high = (_read(texts[side], "bound", f"{where}.{side}") for side in ENDS)
+    if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
+        low, high = (f"{end:g} {row.unit}".rstrip() for end in (low, high))
+        raise CaseError(f"{where}: the minimum, {low}, is above the maximum, {high}")
+    if (move := _read(texts.get("max_move", ""), "number", f"{where}.max_move")) is not None and move <= 0:
+        raise CaseError(f"{where}.max_move: must be greater than 0, not {move:g} {row.unit}".rstrip())

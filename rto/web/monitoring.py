@@ -1,16 +1,19 @@
 """Health and metrics, for a monitoring system."""
 
 from fastapi import APIRouter, Request, Response
+from fastapi.encoders import jsonable_encoder
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, generate_latest
 from starlette.responses import JSONResponse
 
 from rto.errors import StoreError
+from rto.store.heartbeat import load_heartbeat
 from rto.web import queries
-from rto.web.overview import overview
+from rto.web.overview import overview, scheduling
 
 router = APIRouter()
 METRICS = {
     "database_up": ("Whether the solution database answers.", []),
+    "scheduler_up": ("Whether a scheduler is running the case.", []),
     "closed_loop": ("Whether the standing targets were written to the plant and are in force.", []),
     "targets_valid": ("Whether there are standing targets that have not expired.", []),
     "last_good_cycle_age_seconds": ("Time since the last cycle with a result was stored.", []),
@@ -23,13 +26,16 @@ METRICS = {
 
 @router.get("/health")
 def health(request: Request) -> Response:
-    """200 if every database answers, or else 503. It needs no login, and so it names nothing."""
+    """200 if every database answers, or else 503. It needs no login, and names the cases only with one."""
+    schedulers = []
     try:
         for served in request.app.state.cases.values():
             queries.extent(served.store, "all")
+            named = {"case": served.name} if request.state.user else {}
+            schedulers.append(named | jsonable_encoder(scheduling(load_heartbeat(served.store))))
     except StoreError:
         return JSONResponse({"status": "database unavailable"}, 503)
-    return JSONResponse({"status": "ok"})
+    return JSONResponse({"status": "ok", "schedulers": schedulers})
 
 
 @router.get("/metrics", response_class=Response)
@@ -45,9 +51,11 @@ def metrics(request: Request) -> Response:
             state, counts = overview(served), queries.counts(served.store)
         except StoreError:
             gauges["database_up"].labels(served.name).set(0)
+            gauges["scheduler_up"].labels(served.name).set(0)
             continue
         values = {
             "database_up": 1,
+            "scheduler_up": state.scheduler.up,
             "closed_loop": state.closed_loop,
             "targets_valid": state.expires is not None and not state.expired,
             "last_good_cycle_age_seconds": state.age,

@@ -2,50 +2,54 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from statistics import fmean
 
 from rto.records.cycle import GOOD_STATUSES, Cycle
-from rto.store import Target
+from rto.report.cycle import rarely_steady
+from rto.store import Store
+from rto.store.heartbeat import SILENCE, Heartbeat, load_heartbeat
 from rto.store.loop_state import load_state
 from rto.web import queries
 from rto.web.cases import ServedCase
+from rto.web.positions import Position, Standing, position
+from rto.web.scales import describe
+
+RECENT = 24  # cycles
 
 
 @dataclass(frozen=True)
-class Position:
-    """A variable's newest value against its standing target and its limits, all in `unit`."""
+class Scheduling:
+    """The scheduler, by its stored heartbeat; all is None if none has ever run the case.
 
-    variable: str
-    tag: str | None
-    role: str
-    unit: str
-    current: float | None
-    target: float
-    min: float | None
-    max: float | None
+    `switch` is the operator's switch at `switch_read`. `next_cycle` is by the source's clock.
+    """
+
+    up: bool = False
+    state: str | None = None
+    heartbeat: datetime | None = None
+    next_cycle: datetime | None = None
+    switch: bool | None = None
+    switch_read: datetime | None = None
 
     @property
-    def beyond(self) -> bool:
-        """Outside a limit by more than a plant that rides on it would be: half a percent."""
-        sides = (self.min, -1), (self.max, 1)
-        return self.current is not None and any(
-            end is not None and sign * (self.current - end) > 0.005 * abs(end) + 1e-9 for end, sign in sides
-        )
+    def switch_is_fresh(self) -> bool:
+        return self.up and self.switch_read is not None and datetime.now(UTC) - self.switch_read < SILENCE
 
-    def marks(self) -> dict[str, float]:
-        """Where each value lies on a gauge, in percent."""
-        known = {k: v for k in ("min", "max", "target", "current") if (v := getattr(self, k)) is not None}
-        low, high = min(known.values()), max(known.values())
-        if self.min is None or self.max is None or high == low:
-            room = max(high - low, 0.1 * abs(fmean(known.values()))) or 1
-            low -= room * (self.min is None or self.min == self.max)
-            high += room * (self.max is None or self.min == self.max)
-        return {key: round(4 + 92 * (value - low) / (high - low), 1) for key, value in known.items()}
+
+def scheduling(beat: Heartbeat | None) -> Scheduling:
+    if beat is None:
+        return Scheduling()
+    up = beat.is_up(datetime.now(UTC))
+    state = beat.state if up or beat.state == "stopped" else "silent"
+    return Scheduling(up, state, beat.time, beat.next_cycle if up else None, beat.switch, beat.switch_read)
 
 
 @dataclass(frozen=True)
 class Overview:
-    """`age` is seconds since the last good cycle was stored. `expires` is that of the standing targets."""
+    """`age` is seconds since the last good cycle was stored. `expires` is that of the standing targets.
+
+    `withdrawn` says why they were ended early. `attention` lists doubted tags and loops that are not moved.
+    `plant_time` is the present by the source's clock.
+    """
 
     case: str
     description: str
@@ -60,20 +64,35 @@ class Overview:
     last: Cycle | None
     last_good: Cycle | None
     problem: str
+    scheduler: Scheduling
+    withdrawn: str | None
+    attention: list[str]
+    plant_time: datetime
 
 
 def overview(served: ServedCase) -> Overview:
     case, store, now = served.case, served.store, datetime.now(UTC)
-    last, good, targets = queries.latest(store), queries.latest(store, GOOD_STATUSES), store.targets()
-    age = (now - good.stored).total_seconds() if good else None
+    last, good = queries.present(store), queries.present(store, GOOD_STATUSES)
+    targets, beat = store.targets(), load_heartbeat(store)
+    age, scheduler = (now - good.stored).total_seconds() if good else None, scheduling(beat)
     if last and case.settings.source.clock == "source":
-        now = last.cycle.time + (now - last.stored)
+        told = beat and beat.plant_time and beat.plant_time + (now - beat.time)
+        now = max(last.cycle.time + (now - last.stored), told or last.cycle.time)
     expires = targets[0].expires if targets else None
-    expired = expires is not None and expires <= now
-    basis = good.cycle if good else None
-    if good and targets and good.cycle.id != targets[0].cycle_id and not good.cycle.renewed:
-        basis = queries.find(store, targets[0].cycle_id)
-    closed, loop, alert = _loop(served, basis, expired)
+    withdrawn = store.memory().standing.get("withdrawn") if targets else None
+    expired = expires is not None and (expires <= now or withdrawn is not None)
+    issued = queries.find(store, targets[0].cycle_id) if targets else None
+    basis = good if good and (good.cycle.renewed or not issued or good.cycle.id == issued.id) else None
+    writer = basis.cycle if basis else issued
+    if beat and not scheduler.up and last and last.stored > beat.time + SILENCE:
+        scheduler_now = Scheduling()  # rto run has taken over
+    else:
+        scheduler_now = scheduler
+    closed, loop, alert = _loop(served, writer, scheduler_now, expired, withdrawn)
+    positions = []
+    if last and good and issued:
+        standing = Standing(issued, good.cycle, store.audit(last.cycle.id or 0), now, not expired, closed)
+        positions = [position(case, target, standing) for target in targets]
     return Overview(
         case=case.name,
         description=served.redact(case.settings.description),
@@ -84,41 +103,65 @@ def overview(served: ServedCase) -> Overview:
         overdue=age is not None and age > case.valid_for.total_seconds(),
         expires=expires,
         expired=expired,
-        positions=[_position(target, last.cycle, basis) for target in targets] if last and basis else [],
+        positions=positions,
         last=last.cycle if last else None,
         last_good=good.cycle if good else None,
         problem=served.problem,
+        scheduler=scheduler,
+        withdrawn=withdrawn and served.redact(withdrawn),
+        attention=(attention(served, last.cycle, good and good.cycle) if last else [])
+        + _steadiness(served, store),
+        plant_time=now,
     )
 
 
-def _loop(served: ServedCase, basis: Cycle | None, expired: bool) -> tuple[bool, str, bool]:
-    """From what was last written: the console itself never talks to the control system."""
+def _loop(
+    served: ServedCase, basis: Cycle | None, scheduler: Scheduling, expired: bool, withdrawn: str | None
+) -> tuple[bool, str, bool]:
+    """From what was last written and read: the console itself never talks to the control system."""
     if not served.case.settings.publish.closed_loop:
         return False, "Targets are advice; nothing is written to the plant.", False
+    if scheduler.state is not None and not scheduler.up:
+        return False, "The scheduler is not running, so nothing is written.", True
     if load_state(served.store).mode != "normal":
         return False, "Opened after repeated failures. The operator must close it again.", True
+    if scheduler.up and not scheduler.switch_is_fresh:
+        return False, "The operator's switch cannot be read.", True
+    if scheduler.switch is False:
+        return False, "The operator's switch is off.", False
     if basis is None or basis.write_back is None:
         return False, "Nothing has been written to the plant yet.", False
+    if withdrawn:
+        return False, "The targets were withdrawn.", True
     if not basis.write_back.written:
+        if scheduler.switch and "switch is off" in basis.write_back.reason:
+            return False, "The switch is on. The next good cycle closes the loop.", False
         return False, served.redact(basis.write_back.reason), basis.write_back.failed
     if expired:
         return False, "The targets that were last written have expired.", True
     return True, served.redact(basis.write_back.reason), False
 
 
-def _position(target: Target, last: Cycle, basis: Cycle) -> Position:
-    meter, now = basis.tags.get(target.tag or ""), last.tags.get(target.tag or "")
-    scale, offset = (meter.scale, meter.offset) if meter else (1.0, 0.0)
-    ends: dict[bool, list[float]] = {True: [], False: []}
-    for limit in basis.limits:
-        if (
-            limit.variable == target.variable
-            and limit.kind in ("bound", "limit", "constraint")
-            and abs(limit.value) < 1e19
-        ):
-            ends[limit.sign * scale > 0].append((limit.value - offset) / scale)
-    current = now.measured if now and now.unit == target.unit else None
-    if target.tag is None:
-        current = (last if last.ok else basis).reconciled.get(target.variable)
-    low, high = max(ends[False], default=None), min(ends[True], default=None)
-    return Position(target.variable, target.tag, target.role, target.unit, current, target.value, low, high)
+def attention(served: ServedCase, last: Cycle, good: Cycle | None) -> list[str]:
+    """The tags that are not trusted, and the decisions that are not moved."""
+
+    def named(name: str) -> str:
+        return f"{name} ({about})" if (about := describe(served.case, name)) else name
+
+    found = [f"{named(name)} is not moved: {why}." for name, why in (good.fixed if good else {}).items()]
+    for name, tag in last.tags.items():
+        if tag.doubt:
+            found.append(f"{named(name)} {tag.doubt}.")
+        elif tag.state != "good":
+            found.append(f"{named(name)} is {tag.state}.")
+    found += [
+        f"{named(name)} disagrees with the other meters, and was set aside."
+        for name in (good or last).gross_errors
+    ]
+    return [served.redact(text) for text in found]
+
+
+def _steadiness(served: ServedCase, store: Store) -> list[str]:
+    judged = [s for s in queries.statuses(store, RECENT) if s not in ("bad_data", "not_running")]
+    advice = rarely_steady(len(judged) - judged.count("not_steady"), len(judged))
+    return [f"{advice[0].upper()}{advice[1:]}."] if advice and served.case.settings.transient is None else []

@@ -15,12 +15,21 @@ from rto.store import Store, tables
 
 Span = Literal["8h", "1d", "7d", "30d", "all"]
 SPANS = {"8h": 8, "1d": 24, "7d": 168, "30d": 720, "all": None}  # hours
+Between = tuple[datetime | None, datetime | None]
 BARS, POINTS = 48, 100
 TICK = timedelta(microseconds=1)
 c = tables.cycles.c
 _RECORD = sa.type_coerce(c.record, sa.Text).label("record")  # from_json is twice as quick as its own type
-_UNTRENDED = ("limits", "stats", "optimum", "covariance")
-UNLISTED = (*_UNTRENDED, "tags", "intervals", "measured", "reconciled", "offsets")  # what no list shows
+_UNTRENDED = ("stats", "optimum", "covariance", "newest", "ideal", "deviations")
+UNLISTED = (
+    *_UNTRENDED,
+    "limits",
+    "tags",
+    "intervals",
+    "measured",
+    "reconciled",
+    "offsets",
+)  # what no list shows
 _WITHIN = c.time >= sa.bindparam("start"), c.time < sa.bindparam("end")
 
 
@@ -70,6 +79,23 @@ def latest(store: Store, statuses: Sequence[str | None] = (None,)) -> Stored | N
     return max(found, key=lambda each: each.cycle.id or 0, default=None)
 
 
+def present(store: Store, statuses: Sequence[str | None] = (None,)) -> Stored | None:
+    """`latest`, but not a look back at an earlier window than the cycle before it had."""
+    found = latest(store, statuses)
+    if found is None or not found.cycle.look_back:
+        return found
+    recent = [each for status in statuses for each in newest(store, 10, status)]
+    return max(recent, key=lambda each: (each.cycle.time, each.cycle.id))
+
+
+def statuses(store: Store, count: int) -> list[str]:
+    return [row.status for row in store.read(_own(store, c.status).order_by(c.id.desc()).limit(count))]
+
+
+def newest_id(store: Store) -> int:
+    return next((row.id for row in store.read(_own(store, c.id).order_by(c.id.desc()).limit(1))), 0)
+
+
 def find(store: Store, cycle_id: int) -> Cycle | None:
     rows = store.read(_own(store, c.id, _RECORD).where(c.id == cycle_id)) if 0 < cycle_id < 2**31 else []
     return _cycle(rows[0]) if rows else None
@@ -84,12 +110,18 @@ def counts(store: Store) -> dict[str, int]:
     return dict(store.read(_own(store, c.status, sa.func.count()).group_by(c.status)))
 
 
-def extent(store: Store, span: Span) -> tuple[datetime, datetime] | None:
-    """The part of `span` that has cycles. It ends at the newest window, whatever clock the plant keeps."""
+def extent(store: Store, span: Span, between: Between = (None, None)) -> tuple[datetime, datetime] | None:
+    """The part of `span` that has cycles. It ends at the newest window, whatever clock the plant keeps.
+
+    Either time of `between` replaces the span.
+    """
     ends = [store.read(_own(store, c.time).order_by(order).limit(1)) for order in (c.time, c.time.desc())]
     if not all(ends):
         return None
     first, last, hours = ends[0][0].time, ends[1][0].time, SPANS[span]
+    if any(between):
+        first, last = max(first, between[0] or first), min(last, between[1] or last)
+        return (first, last) if first <= last else None
     return max(first, last - timedelta(hours=hours)) if hours else first, last
 
 
@@ -133,12 +165,10 @@ def _last_of_each(store: Store, slices: list[dict[str, Any]], statuses: Sequence
     return [row[1] or 0 for row in store.read(sa.select(number, last.scalar_subquery()).order_by(number))]
 
 
-def sample(store: Store, span: Span) -> tuple[list[Cycle], bool]:
+def sample(store: Store, ends: tuple[datetime, datetime]) -> tuple[list[Cycle], bool]:
     """The span's cycles in time order, and whether they are only a sample: the last of each equal slice,
     with a result if any has one. They lack the bulky fields that no trend shows.
     """
-    if (ends := extent(store, span)) is None:
-        return [], False
     newest_first = _own(store, c.id).where(c.time.between(*ends)).order_by(c.time.desc())
     ids = [row.id for row in store.read(newest_first.limit(POINTS + 1))]
     if sampled := len(ids) > POINTS:

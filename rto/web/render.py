@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jinja2
@@ -11,9 +11,11 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 
 from rto.case.parse import place
 from rto.quantities.units import spell_duration
+from rto.report.benefit import amount
 from rto.report.numbers import number
 from rto.web.forms import FORMS, spell
 from rto.web.queries import SPANS
+from rto.web.scales import describe, spell_changes
 
 # By status: its name, its tone, and what it means for the plant.
 OUTCOMES = {
@@ -29,7 +31,18 @@ OUTCOMES = {
     "rejected": ("Rejected", "alarm", "The optimum failed its checks, so nothing was published."),
     "what_if": ("Solved", "good", "A supposed optimum."),
 }
-_ALERTS = ("MOVING", "SET ASIDE", "BAD", "DROPPED", "HELD", "not decided", "at its bound")
+_ALERTS = (
+    "MOVING",
+    "SET ASIDE",
+    "BAD",
+    "DROPPED",
+    "HELD",
+    "not decided",
+    "at its bound",
+    "START",
+    "STOP",
+    "CHANGE TO",
+)
 
 
 def age(seconds: float) -> str:
@@ -54,7 +67,7 @@ def _columns(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> list[list
 
     def cell(i: int, text: str) -> tuple[str, str]:
         alert = headers[i] == "alarm" or (
-            headers[i] in ("notes", "verdict") and any(a in text for a in _ALERTS)
+            headers[i] in ("notes", "verdict", "action") and any(a in text for a in _ALERTS)
         )
         return text, "number" if headers[i][:1] == ">" else "wait-text" * alert
 
@@ -74,6 +87,7 @@ def _templates() -> jinja2.Environment:
     )
     templates.filters |= {
         "number": number,
+        "amount": amount,
         "when": _when,
         "age": age,
         "spell": spell,
@@ -93,6 +107,8 @@ def page(request: Request, template: str, status_code: int = 200, /, **context: 
         "engineer": user is not None and user.role == "engineer",
         "csrf": request.app.state.access.csrf_token(request),
         "now": datetime.now(UTC),
+        "describe": cache(partial(describe, served.case)) if served else lambda _: "",
+        "spell_changes": partial(spell_changes, served.case) if served else None,
     }
     text = _templates().get_template(f"{template}.html").render(context)
     return HTMLResponse(text.encode(errors="replace"), status_code)

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from rto.store import Store
+from rto.errors import CaseError
+from rto.store.extremes import extremes, summarised
 from rto.store.trended import POINTS, Point
-from rto.web.queries import Span, renewed_targets, sample
+from rto.web.cases import ServedCase
+from rto.web.queries import Between, Span, extent, newest_id, renewed_targets, sample
+from rto.web.scales import describe
 
 Kind = Literal["targets", "offsets", "parameters", "sensors", "gain"]
 KINDS = {
@@ -20,37 +23,65 @@ KINDS = {
 
 @dataclass(frozen=True)
 class Series:
-    """One quantity's lines, such as "measured" and "target", as (time, value)."""
+    """One quantity's lines, such as "current", "target" and "maximum", as (time, value)."""
 
     name: str
     unit: str
     lines: dict[str, list[tuple[datetime, float]]]
+    tag: str | None = None
+    description: str = ""
 
 
 @dataclass(frozen=True)
 class Trends:
+    """If `sampled`, each line also has its extremes, unless some cycles are still `unsummarised`."""
+
     cycles: int
     sampled: bool
     series: list[Series]
+    start: datetime | None = None
+    end: datetime | None = None
+    unsummarised: bool = False
 
 
-def trends(store: Store, kind: Kind, span: Span) -> Trends:
-    cycles, sampled = sample(store, span)
-    found: dict[tuple[str, str], dict[str, dict[datetime, float]]] = {}
+def trends(served: ServedCase, kind: Kind, span: Span, between: Between = (None, None)) -> Trends:
+    store, case = served.store, served.case
+    if all(between) and between[0] > between[1]:  # type: ignore[operator]
+        raise CaseError("The start of the range is after its end; swap them.")
+    if (ends := extent(store, span, between)) is None:
+        return Trends(0, False, [])
+    cycles, sampled = sample(store, ends)
     renewed = renewed_targets(store, cycles) if kind == "targets" else {}
+    points: list[Point] = []
     for cycle in cycles:
-        standing: list[Point] = [
+        points += POINTS[kind](cycle)
+        points += [
             (row.variable, row.unit, "target", cycle.time, row.value)
             for row in renewed.get(cycle.id, [])
             if row.unit == cycle.as_read(row.variable, 0)[1]
         ]
-        for name, unit, line, time, value in (*POINTS[kind](cycle), *standing):
-            if value is not None:
-                found.setdefault((name, unit), {}).setdefault(line, {})[time] = value
+    points += extremes(store, kind, *ends) if sampled else ()
+    found: dict[tuple[str, str], dict[str, dict[datetime, float]]] = {}
+    for name, unit, line, time, value in points:
+        if value is not None:
+            found.setdefault((name, unit), {}).setdefault(line, {})[time] = value
     decisions = {name for cycle in cycles for name in cycle.decisions}
     series = [
-        Series(name, unit, {line: sorted(points.items()) for line, points in lines.items()})
+        Series(
+            name,
+            unit,
+            {line: _thinned(line, sorted(values.items())) for line, values in lines.items()},
+            next((tag.name for tag in case.meters.get(name, ())), None),
+            describe(case, name),
+        )
         for (name, unit), lines in sorted(found.items(), key=lambda item: item[0][0] not in decisions)
         if kind != "targets" or "target" in lines
     ]
-    return Trends(len(cycles), sampled, series)
+    return Trends(len(cycles), sampled, series, *ends, sampled and summarised(store) < newest_id(store) - 1)
+
+
+def _thinned(line: str, points: list[tuple[datetime, float]]) -> list[tuple[datetime, float]]:
+    """A limit is drawn in steps, and so needs only its changes and its ends."""
+    if line not in ("minimum", "maximum"):
+        return points
+    return [it for k, it in enumerate(points) if k in (0, len(points) - 1) or it[1] != points[k - 1][1]]

@@ -3,26 +3,28 @@
 import json
 import secrets
 import shutil
-import sys
 import threading
 import time
 from dataclasses import asdict, dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
 from starlette.exceptions import HTTPException
 
 from rto.model.child import GRACE, Child
+from rto.records.cycle import GOOD_STATUSES
 from rto.web.cases import ServedCase
 from rto.web.editing import Proposal
+from rto.web.jobs.standby import Standby, new_process
+from rto.web.review import NO_RESULT
 
 Kind = Literal["what-if", "trial", "compare", "benefit"]
 State = Literal["running", "done", "failed", "cancelled"]
 AT_ONCE, KEPT = 2, 20  # of each kind
 DEADLINE = 3600.0  # seconds
 MARK = "rto-job:"
-START = "import sys; sys.path[:] = sys.argv[1:]; from rto.web.jobs.worker import main; main()"
+QUICK = ("what-if", "trial")  # somebody waits for these, so they share a process that stays loaded
 
 
 @dataclass
@@ -51,6 +53,14 @@ class Running:
     view: dict[str, Any] = field(default_factory=dict)
     cancel: threading.Event = field(default_factory=threading.Event)
     ended: threading.Event = field(default_factory=threading.Event)
+    took: timedelta = timedelta(0)
+
+    @property
+    def cautions(self) -> list[str]:
+        """What must be confirmed before a trial's edit is saved from the page."""
+        found = [line.caution for line in self.job.request.get("review", ()) if line.caution]
+        result = self.job.result if self.job.kind == "trial" else None
+        return found + [NO_RESULT] * bool(result and result["after"]["status"] not in GOOD_STATUSES)
 
     def stop(self) -> None:
         self.cancel.set()
@@ -60,7 +70,7 @@ class Running:
 class Jobs:
     def __init__(self) -> None:
         self._all: dict[str, Running] = {}
-        self.lock = threading.RLock()
+        self.lock, self.standby = threading.RLock(), Standby()
 
     def start(
         self,
@@ -87,7 +97,9 @@ class Jobs:
                 del self._all[old.id]
             job = Job(secrets.token_hex(8), served.key, kind, user, request, datetime.now(UTC))
             running = self._all[job.id] = Running(job, proposal)
-        threading.Thread(target=_run, args=(running, served, order, upload), daemon=True).start()
+        threading.Thread(
+            target=_run, args=(running, served, order, upload, self.standby), daemon=True
+        ).start()
         return job
 
     def get(self, served: ServedCase, job_id: str) -> Running:
@@ -107,25 +119,29 @@ class Jobs:
     def close(self) -> None:
         for running in list(self._all.values()):
             running.stop()
+        self.standby.close()
 
 
-def _run(running: Running, served: ServedCase, order: dict[str, Any], upload: Path | None) -> None:
-    job, child = running.job, None
+def _run(
+    running: Running, served: ServedCase, order: dict[str, Any], upload: Path | None, standby: Standby
+) -> None:
+    job, child, basis = running.job, None, None
     state: State = "failed"
     try:
-        child = Child([sys.executable, "-c", START, *map(str, sys.path)], Path.cwd())
+        child, basis = standby.take(served) if job.kind in QUICK else (new_process(), None)
         child.send(json.dumps(order, default=asdict))
         state = _follow(running, child)
     except (OSError, ValueError) as error:
         job.error = f"The job could not be run: {error}"
     finally:
-        if child is not None:
+        if child is not None and not (state == "done" and standby.keep(served, child, basis)):
             child.stop(GRACE if state == "done" else 0)
         if upload is not None:
             job.error = job.error.replace(str(upload), job.request["file"]).replace(
                 upload.name, job.request["file"]
             )
             shutil.rmtree(upload.parent, ignore_errors=True)
+        running.took = datetime.now(UTC) - job.started
         job.error, job.state = served.redact(job.error), state
         running.ended.set()
 

@@ -2,13 +2,15 @@
 
 import json
 import os
-import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from rto.analysis.audit import rerun
 from rto.case.load import Case, build_case
 from rto.case.parse import parse
 from rto.case.plant_tables import ExtraSource
@@ -18,9 +20,10 @@ from rto.errors import RtoError
 from rto.plant.acquire import acquire
 from rto.plant.source import CaseSource
 from rto.quantities.times import parse_time
-from rto.records.cycle import Cycle
+from rto.records.cycle import GOOD_STATUSES, Cycle
 from rto.records.outcome import Memory, Window
 from rto.report.cycle import limits_tables
+from rto.report.earnings import money_change
 from rto.report.numbers import number
 from rto.report.table import Row, Table
 from rto.store import Store
@@ -32,9 +35,14 @@ Answer = tuple[dict[str, Any], dict[str, Any]]  # for programs, and for the page
 
 
 def main() -> None:
-    order = json.loads(sys.stdin.readline())
-    with os.fdopen(os.dup(1), "w") as pipe:
+    """Answer each order until the input ends. The case stays loaded: the server sends only its own."""
+    with (
+        os.fdopen(os.dup(1), "w") as pipe,
+        os.fdopen(os.dup(0)) as orders,
+        Path(os.devnull).open() as nothing,
+    ):
         os.dup2(2, 1)  # what a model prints must not reach the pipe
+        os.dup2(nothing.fileno(), 0)
 
         def send(**message: Any) -> None:
             print(f"\n{MARK}{json.dumps(message, default=datetime.isoformat)}", file=pipe, flush=True)
@@ -42,18 +50,30 @@ def main() -> None:
         def tell(share: float, step: str) -> None:
             send(progress=share, step=step)
 
-        try:
-            tell(0.05, "Loading the model")
-            case = build_case(order["text"], Path(order["path"]))
-            result, view = _TASKS[order["kind"]](case, order, tell)
-            send(progress=1.0, step="Done", result=result, view=view)
-        except RtoError as error:
-            send(error=str(error))
+        for order in map(json.loads, orders):
+            if order["kind"] == "prepare":
+                with suppress(RtoError):  # the job that follows will say it
+                    case = _load(order["text"], order["path"])
+                    if order["cycle"]:
+                        _rerun(case, order["cycle"])
+                continue
+            try:
+                tell(0.05, "Loading the model")
+                result, view = _TASKS[order["kind"]](_load(order["text"], order["path"]), order, tell)
+                send(progress=1.0, step="Done", result=result, view=view)
+            except RtoError as error:
+                send(error=str(error))
+
+
+@lru_cache(1)
+def _load(text: str, path: str) -> Case:
+    return build_case(text, Path(path))
+
+
+_rerun = lru_cache(4)(rerun)
 
 
 def _what_if(case: Case, order: dict[str, Any], tell: Tell) -> Answer:
-    from rto.analysis.audit import rerun
-
     request = order["request"]
     tell(0.3, "Solving with the prices and limits as they are")
     if order["upload"]:
@@ -63,7 +83,7 @@ def _what_if(case: Case, order: dict[str, Any], tell: Tell) -> Answer:
             outcome = compute_window(case, acquire(case, source, end), memory)
         before, window = outcome.cycle, outcome.window
     else:
-        again = rerun(case, request["cycle"])
+        again = _rerun(case, request["cycle"])
         with Store(case, create=False) as store:
             memory = store.audit(request["cycle"]).inherited
         case, before, window = again.case, again.cycle, again.window
@@ -162,7 +182,10 @@ def _contrast(case: Case, before: Cycle, after: Cycle) -> Answer:
         Table("Estimated parameters", headers, fitted if any(line[3] != "0" for line in fitted) else []),
         *(table._replace(title=f"{table.title}, with the changes") for table in limits_tables(after)),
     ]
-    return {"before": before.to_dict(), "after": after.to_dict()}, {"tables": tables}
+    return {"before": before.to_dict(), "after": after.to_dict()}, {
+        "tables": tables,
+        "money": money_change(before, after),
+    }
 
 
 def _compare(case: Case, order: dict[str, Any], tell: Tell) -> Answer:
@@ -194,18 +217,31 @@ def _compare(case: Case, order: dict[str, Any], tell: Tell) -> Answer:
 def _benefit(case: Case, order: dict[str, Any], tell: Tell) -> Answer:
     from rto.analysis.benefit.account import benefit
     from rto.analysis.benefit.stored import stored_cycles
+    from rto.report.earnings import LoopTime, earnings, lost_hours_table
+    from rto.web.money import per_hour, profit_ratios
 
     with Store(case, create=False) as store:
-        ends = queries.extent(store, order["request"]["span"])
+        ends, good = queries.extent(store, order["request"]["span"]), queries.latest(store, GOOD_STATUSES)
+    loop = LoopTime(case.valid_for)
 
     def cycles(first: datetime, last: datetime) -> Iterator[Cycle]:
         for count, cycle in enumerate(stored_cycles(case, first, last)):
             if count % 500 == 0:
                 tell(0.1 + 0.8 * ((cycle.time - first) / (last - first + queries.TICK)), "Reading the cycles")
+            loop.add(cycle)
             yield cycle
 
     result = benefit(cycles(*ends) if ends else [], case=case)
-    return result.to_dict(), {"report": result.page().body() if result.cycles else ""}
+    tell(0.9, "Pricing the limits")
+    earned = earnings(result, loop, *per_hour(result.unit))
+    view = {
+        "report": result.page().body() if result.cycles else "",
+        "earned": asdict(earned),
+        "lost": [lost_hours_table(loop, earned)] * case.settings.publish.closed_loop,
+        "priced": good.cycle.id if good else None,
+        "ratios": profit_ratios(case, good.cycle) if good else {},
+    }
+    return result.to_dict(), view
 
 
 _TASKS = {"what-if": _what_if, "trial": _trial, "compare": _compare, "benefit": _benefit}

@@ -13,6 +13,9 @@ from rto.web import editing, forms
 from rto.web.context import CaseContext, InCase, Posted
 from rto.web.pages.jobs import to_job
 from rto.web.render import page
+from rto.web.review import limit_now
+from rto.web.review import review as review_of
+from rto.web.scales import shown_scale
 
 router = APIRouter(prefix="/cases/{case}", include_in_schema=False)
 
@@ -26,16 +29,21 @@ def config_page(context: InCase) -> Response:
 def changes_page(context: InCase, saved: int = 0) -> Response:
     entries = editing.entries(context.served)
     undone = {entry.undoes for entry in entries}
-    return page(
-        context.request, "changes", entries=entries[:-101:-1], undone=undone, saved=saved, section="changes"
-    )
+    case, last, shown = context.served.case, context.last_cycle(), []
+    for entry in entries[:-101:-1]:
+        back = review_of(case, last, [editing.Change(it.key, it.new, it.old) for it in entry.changes])
+        cautions = [line.caution for line in back if line.caution]
+        shown.append((entry, review_of(case, None, entry.changes), cautions))
+    return page(context.request, "changes", entries=shown, undone=undone, saved=saved, section="changes")
 
 
 @router.post("/config/changes")
 def save(context: InCase, form: Posted) -> Response:
-    return RedirectResponse(
-        f"{context.home}/config/changes?saved={context.save(str(form.get('job'))).id}", 303
-    )
+    job = str(form.get("job"))
+    confirmed = form.getlist("confirm")
+    if open_points := [it for k, it in enumerate(context.job(job).cautions) if str(k) not in confirmed]:
+        raise HTTPException(409, "\n".join(["Nothing was saved. Go back, and confirm:", *open_points]))
+    return RedirectResponse(f"{context.home}/config/changes?saved={context.save(job).id}", 303)
 
 
 @router.post("/config/changes/{number}/undo")
@@ -57,6 +65,12 @@ def _config_form(context: CaseContext, section: str, given: Mapping[str, Any], e
         editing.check_open(context.served)
     except CaseError as reason:
         barred = str(reason)
+    last = context.last_cycle() if section == "bounds" else None
+    limits = {
+        (tag, variable): shown_scale(case, variable).spell(now)
+        for tag, variable in case.limit_tags
+        if (now := limit_now(case, last, tag, variable)) is not None
+    }
     return page(
         context.request,
         "config",
@@ -64,7 +78,8 @@ def _config_form(context: CaseContext, section: str, given: Mapping[str, Any], e
         section=section,
         grids=[(grid, forms.rows(grid, case, tables)) for grid in _form(section).grids],
         version=given.get("version") or editing.version_of(case),
-        variables=case.passes.names,
+        variables={name: shown_scale(case, name).unit for name in case.passes.names},
+        limits=limits,
         barred=barred,
         given=given,
         error=context.served.redact(error),

@@ -8,9 +8,12 @@ from starlette.exceptions import HTTPException
 from rto.errors import ModelError
 from rto.model.passes import describe_failure
 from rto.report import cycle as report
+from rto.report.advice import advice_tables, spell_advice
 from rto.web import charts, queries
 from rto.web.cases import MODEL_TURN
 from rto.web.context import InCase, download
+from rto.web.money import priced_limits
+from rto.web.overview import attention
 from rto.web.render import OUTCOMES, page
 
 router = APIRouter(include_in_schema=False)
@@ -69,6 +72,13 @@ def cycle_page(context: InCase, cycle_id: int) -> Response:
         window=window,
         traces=traces,
         report=report,
+        attention=attention(served, cycle, cycle),
+        advice=spell_advice(cycle),
+        advice_tables=list(advice_tables(cycle)),
+        limits=priced_limits(cycle, context.ratios(cycle)),
+        written=list(served.case.settings.publish.write)
+        if cycle.write_back and cycle.write_back.written
+        else [],
         progress=charts.progress_charts(cycle),
         neighbours=queries.neighbours(served.store, cycle_id),
         drawn=served.case.model.diagram is not None

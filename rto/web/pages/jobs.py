@@ -29,7 +29,13 @@ def whole_number(form: Mapping[str, Any], name: str, most: int) -> int:
 @router.get("/benefit")
 def benefit_page(context: InCase, span: queries.Span = "30d") -> Response:
     running = context.benefit(span)
-    return page(context.request, "benefit", job=running.job, view=running.view)
+    return page(
+        context.request,
+        "benefit",
+        job=running.job,
+        view=running.view,
+        closed_loop=context.served.case.settings.publish.closed_loop,
+    )
 
 
 @router.get("/compare")
@@ -49,7 +55,14 @@ def job_page(context: InCase, job_id: str) -> Response:
     running = context.job(job_id)
     template = running.job.kind if running.job.kind in ("benefit", "compare") else "contrast"
     closed = context.served.case.settings.publish.closed_loop
-    return page(context.request, template, job=running.job, view=running.view, closed_loop=closed)
+    return page(
+        context.request,
+        template,
+        job=running.job,
+        view=running.view,
+        closed_loop=closed,
+        cautions=running.cautions,
+    )
 
 
 @router.post("/jobs/{job_id}/cancel")

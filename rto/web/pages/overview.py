@@ -1,13 +1,16 @@
 """The list of cases, and one case at a glance."""
 
 from fastapi import APIRouter, Request, Response
+from starlette.exceptions import HTTPException
 from starlette.responses import RedirectResponse
 
 from rto.errors import StoreError
 from rto.report import cycle as report
+from rto.report.advice import spell_advice
 from rto.web import queries
-from rto.web.context import InCase
-from rto.web.overview import Overview, overview
+from rto.web.context import InCase, Posted
+from rto.web.money import per_hour, priced_limits
+from rto.web.overview import RECENT, Overview, overview
 from rto.web.render import page
 
 router = APIRouter(include_in_schema=False)
@@ -29,10 +32,31 @@ def index(request: Request) -> Response:
 
 @router.get("/cases/{case}")
 def overview_page(context: InCase) -> Response:
-    state = overview(context.served)
+    state, earnings = overview(context.served), context.earnings()
+    good, case = state.last_good, context.served.case
     conflicts = list(report.limits_tables(state.last))[1:] if state.last else []
-    active = list(report.limits_tables(state.last_good))[:1] if state.last_good else []
-    recent = [
-        each.cycle for each in reversed(queries.newest(context.served.store, 24, without=queries.UNLISTED))
-    ]
-    return page(context.request, "overview", state=state, limits=[*conflicts, *active], recent=recent)
+    active = priced_limits(good, earnings.get("ratios", {}))[:1] if good else []
+    listed = queries.newest(context.served.store, RECENT, without=queries.UNLISTED)
+    money = good and (good.profit or good.objective)
+    return page(
+        context.request,
+        "overview",
+        state=state,
+        limits=[*conflicts, *active],
+        recent=[each.cycle for each in reversed(listed)],
+        earnings=earnings,
+        hourly=per_hour(good.units.get(money.variable, "")) if good and money else None,
+        advice=spell_advice(good) if good and good.advice and good.advice.changes else "",
+        writes=case.settings.publish.closed_loop,
+        stale=1.5 * case.window.total_seconds(),
+        simulated=context.served.key in context.request.app.state.switches,
+    )
+
+
+@router.post("/cases/{case}/switch")
+def turn_switch(context: InCase, form: Posted) -> Response:
+    """Only `rto demo --web` gives the console a switch, that of its own simulated plant."""
+    if (turn := context.request.app.state.switches.get(context.served.key)) is None:
+        raise HTTPException(404, "The console never writes to a plant. Use the switch in the control system.")
+    turn(form.get("on") == "true")
+    return RedirectResponse(context.home, 303)

@@ -1,7 +1,7 @@
 """The what-if form."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastapi import APIRouter, Response
 
@@ -13,34 +13,49 @@ from rto.web.context import EXPORTS, CaseContext, InCase, Posted
 from rto.web.jobs.queue import Job
 from rto.web.pages.jobs import to_job, whole_number
 from rto.web.render import page
+from rto.web.review import limit_now
+from rto.web.scales import describe, what_if_scale
 
 router = APIRouter(prefix="/cases/{case}", include_in_schema=False)
 
 
-Knob = tuple[str, float | str | None, str]  # its name for `--set`, its present value and its unit
+class Knob(NamedTuple):
+    """`name` is as for `--set`. `now` is in `unit`, and so is what the user types."""
+
+    name: str
+    now: str
+    unit: str
+    about: str
 
 
 def _knobs(case: Case, cycle: Cycle | None) -> dict[str, list[Knob]]:
     if case.settings.optimise is None:
         return {}
-    units, values = case.model.units, {**case.model.inputs, **(cycle.reconciled if cycle else {})}
-    read = {(it.variable, it.side): it.value for it in (cycle.limits if cycle else []) if it.tag}
-    limits: dict[str, Knob] = {}
-    for table in (case.economics.free, case.settings.limits):
-        for name, bounds in table.items():
-            for side in ("min", "max", "max_move"):
-                if (value := getattr(bounds, side, None)) is not None:
-                    shown = read.get((name, side), value) if isinstance(value, str) else value  # type: ignore[arg-type]
-                    limits[f"{name}.{side}"] = f"{name}.{side}", shown, units.get(name, "")
-    inputs: list[Knob] = [
-        (name, values[name], units.get(name, ""))
+
+    def knob(name: str, variable: str, value: float | str) -> Knob:
+        scale, size = what_if_scale(case, name)
+        number = limit_now(case, cycle, value, variable) if isinstance(value, str) else value
+        now = [] if number is None else [f"now {scale.from_model(number, size):.5g}"]
+        now += [f"set by {value}"] * isinstance(value, str)
+        return Knob(name, ", ".join(now), scale.unit, describe(case, variable))
+
+    limits = {
+        f"{name}.{side}": knob(f"{name}.{side}", name, value)
+        for table in (case.economics.free, case.settings.limits)
+        for name, bounds in table.items()
+        for side in ("min", "max", "max_move")
+        if (value := getattr(bounds, side, None)) is not None
+    }
+    values = {**case.model.inputs, **(cycle.reconciled if cycle else {})}
+    inputs = [
+        knob(name, name, values[name])
         for name in case.model.inputs
         if name not in case.model.tears and name not in case.decisions
     ]
     return {
-        "Prices": [knob for knob in inputs if forms.is_price(knob[0])],
+        "Prices": [each for each in inputs if forms.is_price(each.name)],
         "Limits": list(limits.values()),
-        "Other inputs": [knob for knob in inputs if not forms.is_price(knob[0])],
+        "Other inputs": [each for each in inputs if not forms.is_price(each.name)],
     }
 
 
@@ -49,6 +64,8 @@ def _what_if_form(
 ) -> Response:
     if cycle is None and (last := queries.latest(context.served.store, GOOD_STATUSES)):
         cycle = last.cycle
+    if context.user.role == "engineer" and context.served.case.settings.optimise is not None:
+        context.jobs.standby.prepare(context.served, None if upload or cycle is None else cycle.id)
     return page(
         context.request,
         "what_if",
@@ -73,9 +90,16 @@ def _start_what_if(
 ) -> Response:
     texts = {key[4:]: str(text).strip() for key, text in form.items() if key.startswith("set:")}
     try:
-        return to_job(
-            context, start({name: forms.read_number(text, name) for name, text in texts.items() if text})
-        )
+        changes = {}
+        for name in filter(texts.get, texts):
+            (scale, size), value = (
+                what_if_scale(context.served.case, name),
+                forms.read_number(texts[name], name),
+            )
+            if size and value <= 0:
+                raise CaseError(f"{name}: must be greater than 0, not {value:g} {scale.unit}".rstrip())
+            changes[name] = scale.to_model(value, size)
+        return to_job(context, start(changes))
     except CaseError as error:
         return _what_if_form(context, None, upload, form, str(error))
 

@@ -1,20 +1,24 @@
 // Keeps live pages and running jobs up to date. Every page can be read and used without it.
 "use strict";
 
+let answered = new Date();
+
 // Calls `use` with each answer from `url`, and says so when there is none.
 function poll(url, milliseconds, use) {
   setTimeout(async () => {
     let lost = true;
     try {
-      const answer = await fetch(url, {redirect: "error", signal: AbortSignal.timeout(10000)});
+      const answer = await fetch(url, {redirect: "error", signal: AbortSignal.timeout(6000)});
       if (answer.ok) {
         use(await answer.text());
         lost = false;
+        answered = new Date();
       }
     } catch {
       // The banner below reports it.
     }
     document.getElementById("lost").hidden = !lost;
+    document.getElementById("since").textContent = `: the last answer came at ${answered.toISOString().slice(11, 19)} UTC`;
     document.body.classList.toggle("stale", lost);
     poll(url, milliseconds, use);
   }, milliseconds);
@@ -37,7 +41,7 @@ if (live(document)) {
 const panel = document.querySelector("[data-job]");
 if (panel) {
   let leaving = false;
-  poll(panel.dataset.job, 500, (text) => {
+  poll(panel.dataset.job, 200, (text) => {
     const job = JSON.parse(text);
     panel.querySelector("progress").value = job.progress;
     panel.querySelector("label").textContent = job.step;
@@ -45,6 +49,21 @@ if (panel) {
       leaving = true;
       location.replace(panel.dataset.page);
     }
+  });
+}
+
+if (!live(document) && !panel) poll("/health", 5000, () => {});
+
+// A link to a section opens it. A chart that was drawn while hidden has no size yet.
+function reveal(hash) {
+  const section = hash && document.getElementById(hash.slice(1));
+  if (section instanceof HTMLDetailsElement) section.open = true;
+}
+reveal(location.hash);
+for (const link of document.querySelectorAll('a[href^="#"]')) link.addEventListener("click", () => reveal(link.hash));
+for (const section of document.querySelectorAll("details")) {
+  section.addEventListener("toggle", () => {
+    if (section.open) section.querySelectorAll(".js-plotly-plot").forEach((chart) => Plotly.Plots.resize(chart));
   });
 }
 

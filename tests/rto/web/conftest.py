@@ -6,6 +6,10 @@ import pytest
 from starlette.testclient import TestClient
 
 import rto
+from rto.cycle.manager import compute_window
+from rto.plant.acquire import acquire
+from rto.plant.source import CaseSource
+from rto.records.outcome import Memory
 from rto.web.accounts import Accounts
 from rto.web.app import create_app
 
@@ -47,7 +51,7 @@ class Client(TestClient):
 @pytest.fixture
 def reactor(tmp_path):
     """The case file of a copy of the bundled reactor."""
-    return rto.init_case("reactor", tmp_path / "plant")
+    return rto.init_case("reactor", tmp_path / "reactor")
 
 
 @pytest.fixture
@@ -81,3 +85,12 @@ def until():
         return found
 
     return wait
+
+
+@pytest.fixture
+def outcome_of():
+    def compute(case):
+        with CaseSource(case) as source:
+            return compute_window(case, acquire(case, source, source.now()), Memory())
+
+    return compute

@@ -7,21 +7,12 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import rto
-from rto.cycle.manager import compute_window
-from rto.plant.acquire import acquire
-from rto.plant.source import CaseSource
 from rto.records.cycle import LabResult, SensorReport, Stop, WriteBack
-from rto.records.outcome import Memory
 from rto.store import Store
 from rto.store.loop_state import LoopState, save_state
 from rto.web import queries
 
 LOOP = "/api/v1/cases/loop"
-
-
-def outcome_of(case):
-    with CaseSource(case) as source:
-        return compute_window(case, acquire(case, source, source.now()), Memory())
 
 
 def test_the_overview_is_in_the_tags_units(write_case, console):
@@ -44,7 +35,9 @@ def test_the_overview_is_in_the_tags_units(write_case, console):
     assert "/api/v1/cases/{case}/cycles" in client.get("/api/v1/openapi.json").json()["paths"]
 
 
-def test_the_loop_is_shown_closed_only_while_written_targets_stand(write_case, closed_loop, console):
+def test_the_loop_is_shown_closed_only_while_written_targets_stand(
+    write_case, closed_loop, console, outcome_of
+):
     case = rto.load_case(write_case(extra=closed_loop))
     client, outcome = console(case), outcome_of(case)
 
@@ -69,7 +62,9 @@ def test_the_loop_is_shown_closed_only_while_written_targets_stand(write_case, c
 
 
 @pytest.mark.parametrize("database", ["sqlite", "postgresql"])
-def test_lists_page_and_long_trends_are_sampled(write_case, console, request, monkeypatch, database):
+def test_lists_page_and_long_trends_are_sampled(
+    write_case, console, request, monkeypatch, outcome_of, database
+):
     url = (
         request.getfixturevalue("postgres").new_database() if database == "postgresql" else "sqlite:///rto.db"
     )
@@ -152,7 +147,7 @@ def test_a_tag_that_the_source_lacks_fails_its_trial(reactor, console):
 
 def test_a_lost_database_is_reported(reactor, console):
     client = console(reactor)
-    assert client.get("/health").json() == {"status": "ok"}
+    assert client.get("/health").json()["status"] == "ok"
     reactor.with_name("rto.db").write_text("not a database")
     assert client.get("/health").status_code == client.get("/cases/reactor").status_code == 503
     assert 'rto_database_up{case="reactor"} 0.0' in client.get("/metrics").text

@@ -3,11 +3,16 @@
 import shutil
 import threading
 from contextlib import ExitStack
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import uvicorn
 
 import rto
+from rto.records.cycle import WriteBack
+from rto.store import Store
+from rto.store.heartbeat import Heartbeat, save_heartbeat
 from rto.web.app import create_app, listen
 from rto.web.forms import FORMS
 
@@ -86,7 +91,11 @@ def test_overview_cycles_and_trends(visit, reactor):
     expect(page.locator(".cycles tbody tr")).to_have_count(2)
     fits_a_phone(page)
     follow(page, "1")
-    expect(page.locator(".traces figure", has_text="steady")).to_have_count(3)
+    assert page.locator("html").evaluate("it => it.scrollHeight") < 1400
+    follow(page, "Data and steady state")
+    expect(page.locator(".traces figure", has_text="steady").filter(visible=True)).to_have_count(3)
+    follow(page, "Model fit")
+    follow(page, "Solver")
     expect(page.get_by_role("group", name="Estimated parameters")).to_contain_text(" to ")
     expect(page.locator(".js-plotly-plot")).to_have_count(2)
     fits_a_phone(page)
@@ -94,13 +103,17 @@ def test_overview_cycles_and_trends(visit, reactor):
 
     follow(page, "Trends")
     expect(page.get_by_role("img", name="feed through time")).to_contain_text("t/h")
+    expect(page.get_by_role("img", name="recycle_out through time")).to_contain_text("maximum")
+    expect(page.get_by_role("heading", name="FI-103")).to_be_visible()
     follow(page, "Parameters")
     expect(page.get_by_role("img", name="k through time")).to_contain_text("confidence interval")
     fits_a_phone(page)
 
-    follow(page, "Overview")
+    other = page.context.new_page()
+    other.goto("/cases/reactor")
     page.server.should_exit = True
-    expect(page.get_by_role("alert")).to_contain_text("out of date")
+    for each in (page, other):  # also a page that does not refresh
+        expect(each.get_by_role("alert")).to_contain_text("out of date: the last answer came at")
 
 
 def test_benefit_methods_and_what_if(visit, reactor):
@@ -125,8 +138,10 @@ def test_benefit_methods_and_what_if(visit, reactor):
     page.get_by_label("recycle_out.max").fill("seven")
     page.keyboard.press("Enter")
     expect(page.get_by_role("alert")).to_contain_text("not a number")
-    page.get_by_label("recycle_out.max").fill("7")
+    page.get_by_label("recycle_out.max").fill("25.2")  # t/h, as its tag reads; the model has 7 kg/s
     page.keyboard.press("Enter")
+    expect(page.locator(".answer")).to_contain_text("recycle_out.max = 25.2 t/h")
+    expect(page.locator(".answer .big")).to_contain_text("USD/h in profit")
     expect(
         page.get_by_role("group", name="At the optimum").get_by_role("row", name="recycle_out")
     ).to_contain_text(f"{7 * 3.6:.3f}")
@@ -149,9 +164,12 @@ def test_a_configuration_change_reaches_the_next_cycle(visit, reactor, accounts,
             fits_a_phone(page)
         follow(page, "Bounds")
         assert until(lambda: cycles)[0].targets["recycle_out"] == pytest.approx(7.5, rel=1e-4)
-        page.get_by_label("limits.recycle_out.max").fill("7")
+        page.get_by_label("limits.recycle_out.max").fill("25.2")
         page.keyboard.press("Enter")
-        expect(page.locator(".difference tbody td")).to_have_text(["limits.recycle_out.max", "7.5", "7"])
+        expect(page.locator(".difference tbody td")).to_have_text(
+            ["limits.recycle_out.max", "27 t/h", "25.2 t/h"]
+        )
+        expect(page.get_by_role("checkbox")).to_have_count(0)
         expect(page.get_by_role("group", name="At the optimum")).to_contain_text(f"{7 * 3.6:.3f}")
         assert "max = 7.5" in reactor.read_text()
         page.get_by_role("button", name="Save", exact=True).click()
@@ -163,3 +181,76 @@ def test_a_configuration_change_reaches_the_next_cycle(visit, reactor, accounts,
     page.get_by_role("button", name="Undo change 1").click()
     expect(page.get_by_text("undoes change 1")).to_be_visible()
     assert "max = 7.5 }  # what the recycle compressor can take" in reactor.read_text()
+
+
+def test_widening_detaching_and_a_fruitless_trial_each_need_a_confirmation(visit, reactor):
+    rto.run_cycle(reactor)
+    page, text = visit(), reactor.read_text()
+    follow(page, "Configuration")
+    expect(page.get_by_label("limits.recycle_out.max")).to_have_value("27")
+    page.get_by_label("limits.recycle_out.max").fill("36")
+    page.get_by_label("optimise.free.feed.max", exact=True).fill("54")
+    page.get_by_label("limits.recycle_out.min").fill("35.9")  # out of reach within max_move
+    page.get_by_label("optimise.free.feed.max_move").fill("0.036")
+    page.get_by_label("New in limits", exact=True).fill("product")
+    page.get_by_label("New in limits: min").fill("3600")
+    page.keyboard.press("Enter")
+    save = page.get_by_role("button", name="Save", exact=True)
+    expect(save).to_be_visible()
+    points = ["no longer follow FI-101.HI", "widened, from 27 t/h to 36 t/h", "trial gave no result"]
+    expect(page.locator(".confirm")).to_contain_text(points)
+    fits_a_phone(page)
+    page.get_by_role("checkbox").first.check()
+    save.click()  # the browser holds it back
+    page.locator("form[action$=changes]").evaluate("form => form.submit()")  # and so does the server
+    expect(page.get_by_role("alert")).to_contain_text("Nothing was saved")
+    assert reactor.read_text() == text
+    page.go_back()
+    for point in points:
+        page.get_by_label(point).check()
+    save.click()
+    expect(page.get_by_text("Saved.")).to_be_visible()
+    settings = rto.load_case(reactor).settings
+    assert (settings.limits["recycle_out"].max, settings.optimise.free["feed"].max) == (10, 15)
+
+
+def test_a_dead_scheduler_an_open_switch_and_a_plant_that_does_not_follow(
+    visit, write_case, closed_loop, outcome_of
+):
+    case = rto.load_case(write_case(extra=closed_loop))
+    outcome, now = outcome_of(case), datetime.now(UTC)
+    (tag,) = case.settings.publish.write
+    alive = Heartbeat(now, next_cycle=now + timedelta(minutes=10), switch=True, switch_read=now)
+
+    def beat(**changes):
+        save_heartbeat(
+            store, replace(alive, **{"time": datetime.now(UTC), "switch_read": datetime.now(UTC)} | changes)
+        )
+
+    with Store(case) as store:
+        for hours, status in ((1.9, "published"), (0.8, "not_steady")):  # the same readings, an hour on
+            cycle = replace(outcome.cycle, time=now - timedelta(hours=hours), status=status)
+            cycle = replace(cycle, write_back=WriteBack(True, "Written.") if cycle.ok else None)
+            store.save(case, replace(outcome, cycle=cycle, window=replace(outcome.window, samples={})))
+        page = visit(case)
+        beat()
+        follow(page, "loop")
+        scheduler, loop, targets = (
+            page.get_by_label(it, exact=True) for it in ("Scheduler", "Loop", "Targets")
+        )
+        expect(scheduler).to_contain_text(f"Next cycle at {alive.next_cycle:%Y-%m-%d %H:%M}")
+        expect(loop).to_contain_text("Closed")
+        row = page.get_by_label("Targets for the control system").get_by_role("row", name=tag)
+        expect(row.locator(".follows")).to_have_text("not followingwritten")
+        expect(row).to_contain_text("48 min old")
+        fits_a_phone(page)
+
+        beat(switch=False)
+        expect(loop).to_contain_text("The operator's switch is off")
+        expect(row).to_contain_text("not being written")
+        beat(time=now - timedelta(seconds=40))  # killed, with no last word
+        expect(scheduler).to_contain_text("Not answering")
+        expect(loop).to_contain_text("Open")
+        expect(targets).to_contain_text("Unchecked")
+    assert 'rto_scheduler_up{case="loop"} 0.0' in page.request.get("/metrics").text()
+    assert [each["state"] for each in page.request.get("/health").json()["schedulers"]] == [None, "silent"]
