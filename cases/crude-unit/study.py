@@ -10,6 +10,7 @@ from estimators import DRAWS, STAGES, Estimator, design_estimators
 from plant import design
 from plotly.subplots import make_subplots
 from runs import DISTURBANCES, MANIPULATED, PRODUCTS, QUALITIES, SETPOINT_STEP, Unit, Values, upset_steps
+from verdict import write_verdict
 
 import rto
 from rto.sensors import consistency
@@ -57,6 +58,8 @@ def run(study: rto.Study) -> None:
     show_checks(study, verdicts)
     discuss(study, unit, paper, verdicts)
     list_assumptions(study, len(runs))
+    with study.page.at_top():
+        write_verdict(study, verdicts)
 
 
 def close_loops(unit: Unit, readings: Sequence, checked: Sequence[int], size: float) -> np.ndarray:

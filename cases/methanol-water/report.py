@@ -51,6 +51,7 @@ def write(
     by_order: dict[int, list[Model]],
     results: dict[str, Result],
 ) -> None:
+    _verdict(study, results)
     study.page.paragraph(
         "Reflux and steam hold the two product compositions of a methanol-water column through setpoint "
         "changes and feed steps, after Al Kalbani and Zhang (2023). Their model and data are not public, so "
@@ -266,3 +267,36 @@ def _assumptions(study: Study, plant: MethanolWater, history: Log) -> None:
         f"gives no settings. Its setpoint path accelerates at {tuning.ACCELERATION} wt %/min².",
     }
     study.page.heading("Assumptions").table(["Subject", "Assumed"], assumptions.items())
+
+
+def _verdict(study: Study, results: dict[str, Result]) -> None:
+    best, trays, analyser = (results[key] for key in ("dynamic_updated", "tray_pi", "analyser_pi"))
+    lowest = min(results.values(), key=lambda result: result.sse.sum())
+    study.page.heading("Verdict").paragraph(
+        "Active disturbance rejection control (ADRC) on a soft sensor, with mean updating, leaves offsets of "
+        f"{best.offset[0]:.3f} wt % at the top and {best.offset[1]:.3f} at the bottom, against "
+        f"{trays.offset[0]:.3f} and {trays.offset[1]:.3f} under PI control of tray temperatures. Its sum of "
+        f"squared errors (SSE), both products together, is {best.sse.sum() / analyser.sse.sum():.2f} times that "
+        f"of PI control on the analyser. The lowest SSE of the {len(results)} schemes is that of "
+        f'"{lowest.label}".'
+    )
+    study.page.sketch(
+        {"Column": (26, 0, 38, 30), "Condenser": (46, 31, 60, 37), "Reboiler": (46, -7, 60, -1)},
+        [
+            [(6, 15), (26, 15)],
+            [(32, 30), (32, 34), (46, 34)],
+            [(60, 34), (80, 34)],
+            [(53, 31), (53, 25), (38, 25)],
+            [(32, 0), (32, -4), (46, -4)],
+            [(53, -1), (53, 5), (38, 5)],
+            [(60, -4), (80, -4)],
+        ],
+        {
+            "methanol and water": (14, 17),
+            "top product": (71, 36),
+            "bottom product": (71, -2),
+            "tray temperatures\nfeed the soft sensors": (51, 15),
+        },
+        {"reflux": (58, 27), "steam": (53, -9)},
+        "A column with a condenser and a reboiler",
+    ).note("The controllers move what is in blue. An analyser reads both products, with a delay.")

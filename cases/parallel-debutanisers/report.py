@@ -199,3 +199,51 @@ def assumptions(study: Study, weeks: int) -> None:
         "are ours.",
     }
     study.page.heading("Assumptions").table(["Subject", "Assumed"], assumed.items())
+
+
+def verdict(study: Study, limits: Mapping[str, float]) -> None:
+    f, limit = study.figures, limits["butane_c5"]
+    study.page.heading("Verdict").paragraph(
+        f"RTO takes the bottoms' vapour pressure from {f['vapour_pressure_start']:.2f} to "
+        f"{f['vapour_pressure_end']:.2f} kPa. The true C5 in the butane reaches {f['butane_c5_highest']:.2f} wt %, "
+        f"{'within' if f['butane_c5_highest'] <= limit else 'BEYOND'} its limit of {limit:.2f}. The two columns' "
+        f"soft sensors correlate with unseen laboratory results at {f['y1_test_correlation']:.2f} and "
+        f"{f['y2_test_correlation']:.2f}. When a thermometer drifts, feedback from the one analyser takes the "
+        f"error in the butane from {f['y4_drift']:+.3f} to {f['y4_drift_left']:+.3f} wt %, but it cannot tell "
+        "which column is wrong."
+    )
+    study.page.sketch(
+        {
+            "V1": (10, 20, 18, 36),
+            "V2": (10, -6, 18, 10),
+            "Drum": (32, 22, 41, 28),
+            "Deethaniser": (46, 16, 60, 38),
+            "Depropaniser": (65, 8, 80, 32),
+        },
+        [
+            [(1, 28), (10, 28)],
+            [(1, 2), (10, 2)],
+            [(14, 36), (14, 39), (36.5, 39), (36.5, 28)],
+            [(14, 10), (14, 12.5), (36.5, 12.5), (36.5, 22)],
+            [(14, 20), (14, 17), (1, 17)],
+            [(14, -6), (14, -9), (1, -9)],
+            [(41, 25), (46, 25)],
+            [(53, 38), (53, 42)],
+            [(53, 16), (53, 13), (62.5, 13), (62.5, 20), (65, 20)],
+            [(72.5, 32), (72.5, 36), (86, 36)],
+            [(72.5, 8), (72.5, 3), (86, 3)],
+        ],
+        {
+            "feed": (4, 30),
+            "feed ": (4, 4),
+            "bottoms": (5, 15),
+            "bottoms ": (5, -11),
+            "Y1": (26, 41),
+            "Y2": (26, 14.5),
+            "ethane": (58, 41),
+            "propane": (80, 38),
+            "butane: Y4\nand analyser": (79, -0.5),
+        },
+        {"reflux, tray\ntemperature": (26, 31), "reflux, tray\ntemperature ": (26, 2)},
+        "Two debutanisers feed a drum, a deethaniser and a depropaniser",
+    ).note("RTO moves what is in blue. Y1, Y2 and Y4 are soft sensors of the C5, the pentanes.")

@@ -34,3 +34,5 @@ def run(study: Study) -> None:
     report.feedback(study, data[~before], plain[~before], biased[~before])
     report.cycles(study, steps, limits)
     report.assumptions(study, weeks)
+    with study.page.at_top():
+        report.verdict(study, limits)

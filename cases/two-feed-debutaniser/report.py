@@ -211,3 +211,50 @@ def assumptions(study: Study, periods: operation.Periods) -> None:
         "nominal point. The specification, the ranges and the tuning are ours.",
     }
     study.page.heading("Assumptions").table(["Subject", "Assumed"], assumed.items())
+
+
+def verdict(study: Study) -> None:
+    f = study.figures
+    before, after = (
+        {name: f[f"{name}_{period}_accuracy"] for name in ("initial", "refitted", "forest")}
+        for period in ("deployment", "testing")
+    )
+    best = max(after, key=after.__getitem__)
+    gain = 100 * (f[f"{best}_control_bottoms"] / f["fixed_control_bottoms"] - 1)
+    alarm = f"on day {f['initial_alarm_day']:g}" if f["initial_alarm_share"] else "never"
+    study.page.heading("Verdict").paragraph(
+        f"A shift of the steam meter takes the shortcut model's accuracy from {before['initial']:.0f} to "
+        f"{after['initial']:.0f} %; its drift alarm comes {alarm}. A refit has {after['refitted']:.0f} %, and "
+        f"the random forest, which does not read the steam, {after['forest']:.0f} %. Dynamic matrix control "
+        f"(DMC) on the most accurate of them changes the bottoms flow by {gain:+.1f} % against fixed setpoints, "
+        f"and is off specification {f[f'{best}_control_off_specification']:.0f} % of the time, against "
+        f"{f['fixed_control_off_specification']:.0f} %."
+    )
+    study.page.sketch(
+        {
+            "Preheater": (17, 12, 30, 18),
+            "Column": (36, 0, 48, 30),
+            "Condenser": (55, 31, 69, 37),
+            "Reboiler": (55, -7, 69, -1),
+        },
+        [
+            [(0, 22), (12, 22), (12, 15), (17, 15)],
+            [(0, 8), (12, 8), (12, 15), (17, 15)],
+            [(30, 15), (36, 15)],
+            [(42, 30), (42, 34), (55, 34)],
+            [(69, 34), (86, 34)],
+            [(62, 31), (62, 25), (48, 25)],
+            [(42, 0), (42, -4), (55, -4)],
+            [(62, -1), (62, 4), (48, 4)],
+            [(69, -4), (86, -4)],
+        ],
+        {
+            "heavy feed": (6, 24),
+            "light feed": (6, 6),
+            "distillate": (78, 36),
+            "bottoms: C4\nis estimated": (78, -0.5),
+            "steam meter": (62, -9),
+        },
+        {"reflux": (67, 27), "T27, tray temperature": (60, 9)},
+        "Two feeds pass a preheater into a debutaniser",
+    ).note("The DMC moves what is in blue.")

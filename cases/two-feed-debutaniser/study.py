@@ -27,3 +27,5 @@ def run(study: Study) -> None:
     report.alarms(study, fitted, history)
     report.closed_loop(study, {name: log for name, (log, _) in runs.items()}, runs["fixed"][1])
     report.assumptions(study, periods)
+    with study.page.at_top():
+        report.verdict(study)

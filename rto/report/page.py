@@ -1,13 +1,16 @@
 """Self-contained HTML reports: headings, paragraphs, tables and Plotly figures. All text stays text."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from html import escape
 from importlib import import_module
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, Self
 
 from rto.errors import CaseError, missing_extra
+from rto.report.sketch import Block, Spot, sketch_markup
 
 COLOURS = ("#6b7280", "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9")
 STYLE = """
@@ -18,6 +21,7 @@ STYLE = """
 .report p { margin: .5rem 0 }
 .report .note { color: #566070; font-size: .875rem }
 .report .warning { background: #fff8e6; border-left: 3px solid #e69f00; padding: .5rem .75rem }
+.report .sketch { display: block; width: 100%; margin: 1rem auto }
 .report .table { overflow-x: auto; margin: .75rem 0 }
 .report table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums;
   overflow-wrap: normal }
@@ -122,6 +126,37 @@ class Page:
         """
         self.has_figures = True
         return self._add(figure_markup(json.loads(figure.to_json()), description))
+
+    def sketch(
+        self,
+        units: Mapping[str, Block],
+        pipes: Sequence[Sequence[Spot]],
+        streams: Mapping[str, Spot],
+        moved: Mapping[str, Spot],
+        description: str = "",
+    ) -> Self:
+        """A plant as blocks (left, bottom, right, top) and pipes, on a grid about 90 wide.
+
+        `streams` and `moved` place labels by their centres. What is `moved` is in blue.
+        """
+        return self._add(sketch_markup(units, pipes, streams, moved, description))
+
+    @contextmanager
+    def at_top(self) -> Iterator[Self]:
+        """What is added within this block goes under the title and its notes, before all else.
+
+        >>> page = Page("Trial").note("Simulated.").paragraph("Evidence.")
+        >>> with page.at_top():
+        ...     _ = page.paragraph("Verdict.")
+        >>> page.body().splitlines()[3]
+        '<p>Verdict.</p>'
+        """
+        head = 1 + len(list(takewhile(lambda part: part.startswith('<p class="note">'), self._parts[1:])))
+        self._parts, rest = self._parts[:head], self._parts[head:]
+        try:
+            yield self
+        finally:
+            self._parts += rest
 
     def body(self) -> str:
         """The content alone, for a host page that supplies `STYLE` and, if it `has_figures`, `script()`."""

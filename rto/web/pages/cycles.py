@@ -1,5 +1,6 @@
 """The list of cycles, and one cycle."""
 
+import inspect
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -7,8 +8,10 @@ from starlette.exceptions import HTTPException
 
 from rto.errors import ModelError
 from rto.model.passes import describe_failure
+from rto.records.cycle import Cycle
 from rto.report import cycle as report
 from rto.report.advice import advice_tables, spell_advice
+from rto.report.numbers import number
 from rto.web import charts, queries
 from rto.web.cases import MODEL_TURN
 from rto.web.context import InCase, download
@@ -94,10 +97,24 @@ def diagram(context: InCase, cycle_id: int, optimum: bool = False) -> Response:
     values = cycle.optimum if optimum else cycle.reconciled
     if model.diagram is None or not set(model.inputs) <= set(values):
         raise HTTPException(404, "This cycle has no flowsheet to draw.")
+    takes_labels = "labels" in inspect.signature(model.diagram).parameters
+    options = {"labels": _labels(cycle)} if takes_labels else {}
     with MODEL_TURN:
         try:
-            picture = model.diagram({name: values[name] for name in model.inputs})
+            picture = model.diagram({name: values[name] for name in model.inputs}, **options)
         except Exception as error:
             raise ModelError(f"The flowsheet cannot be drawn: {describe_failure(error)}") from error
     policy = {"content-security-policy": "sandbox; default-src 'none'; style-src 'unsafe-inline'"}
     return Response(picture, media_type="image/svg+xml", headers=policy)
+
+
+def _labels(cycle: Cycle) -> dict[str, list[str]]:
+    """By variable: each tag with its reading, and the target of whatever is moved or limited."""
+    aimed = {*cycle.decisions, *(limit.variable for limit in cycle.limits if limit.kind == "limit")}
+    labels: dict[str, list[str]] = {}
+    for name, tag in cycle.tags.items():
+        if tag.variable is not None:
+            aim = f" → {number(tag.target)}" * (tag.variable in aimed and tag.target is not None)
+            reading = number(tag.measured) or "no data"
+            labels.setdefault(tag.variable, []).append(f"{name} {reading}{aim} {tag.unit}".rstrip())
+    return labels
