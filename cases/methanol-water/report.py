@@ -273,11 +273,11 @@ def _verdict(study: Study, results: dict[str, Result]) -> None:
     best, trays, analyser = (results[key] for key in ("dynamic_updated", "tray_pi", "analyser_pi"))
     lowest = min(results.values(), key=lambda result: result.sse.sum())
     study.page.heading("Verdict").paragraph(
-        "Active disturbance rejection control (ADRC) on a soft sensor, with mean updating, leaves offsets of "
-        f"{best.offset[0]:.3f} wt % at the top and {best.offset[1]:.3f} at the bottom, against "
+        "Active disturbance rejection control (ADRC) on a soft sensor, with mean updating, leaves offsets "
+        f"of {best.offset[0]:.3f} wt % at the top and {best.offset[1]:.3f} at the bottom, against "
         f"{trays.offset[0]:.3f} and {trays.offset[1]:.3f} under PI control of tray temperatures. Its sum of "
-        f"squared errors (SSE), both products together, is {best.sse.sum() / analyser.sse.sum():.2f} times that "
-        f"of PI control on the analyser. The lowest SSE of the {len(results)} schemes is that of "
+        f"squared errors (SSE), both products together, is {best.sse.sum() / analyser.sse.sum():.2f} times "
+        f"that of PI control on the analyser. The lowest SSE of the {len(results)} schemes is that of "
         f'"{lowest.label}".'
     )
     study.page.sketch(

@@ -205,12 +205,12 @@ def verdict(study: Study, limits: Mapping[str, float]) -> None:
     f, limit = study.figures, limits["butane_c5"]
     study.page.heading("Verdict").paragraph(
         f"RTO takes the bottoms' vapour pressure from {f['vapour_pressure_start']:.2f} to "
-        f"{f['vapour_pressure_end']:.2f} kPa. The true C5 in the butane reaches {f['butane_c5_highest']:.2f} wt %, "
-        f"{'within' if f['butane_c5_highest'] <= limit else 'BEYOND'} its limit of {limit:.2f}. The two columns' "
-        f"soft sensors correlate with unseen laboratory results at {f['y1_test_correlation']:.2f} and "
-        f"{f['y2_test_correlation']:.2f}. When a thermometer drifts, feedback from the one analyser takes the "
-        f"error in the butane from {f['y4_drift']:+.3f} to {f['y4_drift_left']:+.3f} wt %, but it cannot tell "
-        "which column is wrong."
+        f"{f['vapour_pressure_end']:.2f} kPa. The true C5 in the butane reaches {f['butane_c5_highest']:.2f} "
+        f"wt %, {'within' if f['butane_c5_highest'] <= limit else 'BEYOND'} its limit of {limit:.2f}. The "
+        "two columns' soft sensors correlate with unseen laboratory results at "
+        f"{f['y1_test_correlation']:.2f} and {f['y2_test_correlation']:.2f}. When a thermometer drifts, "
+        f"feedback from the one analyser takes the error in the butane from {f['y4_drift']:+.3f} to "
+        f"{f['y4_drift_left']:+.3f} wt %, but it cannot tell which column is wrong."
     )
     study.page.sketch(
         {

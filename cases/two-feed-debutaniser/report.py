@@ -224,11 +224,11 @@ def verdict(study: Study) -> None:
     alarm = f"on day {f['initial_alarm_day']:g}" if f["initial_alarm_share"] else "never"
     study.page.heading("Verdict").paragraph(
         f"A shift of the steam meter takes the shortcut model's accuracy from {before['initial']:.0f} to "
-        f"{after['initial']:.0f} %; its drift alarm comes {alarm}. A refit has {after['refitted']:.0f} %, and "
-        f"the random forest, which does not read the steam, {after['forest']:.0f} %. Dynamic matrix control "
-        f"(DMC) on the most accurate of them changes the bottoms flow by {gain:+.1f} % against fixed setpoints, "
-        f"and is off specification {f[f'{best}_control_off_specification']:.0f} % of the time, against "
-        f"{f['fixed_control_off_specification']:.0f} %."
+        f"{after['initial']:.0f} %; its drift alarm comes {alarm}. A refit has {after['refitted']:.0f} %, "
+        f"and the random forest, which does not read the steam, {after['forest']:.0f} %. Dynamic matrix "
+        f"control (DMC) on the most accurate of them changes the bottoms flow by {gain:+.1f} % against fixed "
+        f"setpoints, and is off specification {f[f'{best}_control_off_specification']:.0f} % of the time, "
+        f"against {f['fixed_control_off_specification']:.0f} %."
     )
     study.page.sketch(
         {

@@ -49,8 +49,9 @@ def sketch_markup(
     xs, ys = zip(*corners, strict=True)
     width, height = max(xs) - min(xs) + 12, max(ys) - min(ys) + 12
     return (
-        f'<svg class="sketch" role="img" aria-label="{escape(description)}" style="max-width:{width * 1.1:.0f}px" '
-        f'viewBox="{min(xs) - 6:g} {min(ys) - 6:g} {width:g} {height:g}" font-size="14" text-anchor="middle" '
-        'stroke-width="1.4"><marker id="flow" markerWidth="7" markerHeight="6" refX="7" refY="3" orient="auto">'
+        f'<svg class="sketch" role="img" aria-label="{escape(description)}" font-size="14" '
+        f'style="max-width:{width * 1.1:.0f}px" text-anchor="middle" stroke-width="1.4" '
+        f'viewBox="{min(xs) - 6:g} {min(ys) - 6:g} {width:g} {height:g}">'
+        '<marker id="flow" markerWidth="7" markerHeight="6" refX="7" refY="3" orient="auto">'
         f'<path d="M0 0L7 3L0 6z" fill="{GREY}"/></marker>{"".join(parts)}</svg>'
     )

@@ -84,7 +84,7 @@ def overview(served: ServedCase) -> Overview:
     issued = queries.find(store, targets[0].cycle_id) if targets else None
     basis = good if good and (good.cycle.renewed or not issued or good.cycle.id == issued.id) else None
     writer = basis.cycle if basis else issued
-    if beat and not scheduler.up and last and last.stored > beat.time + SILENCE:
+    if beat and not scheduler.up and last and last.stored > beat.time + 10 * SILENCE:
         scheduler_now = Scheduling()  # rto run has taken over
     else:
         scheduler_now = scheduler

@@ -31,7 +31,7 @@ pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium o
 
 @pytest.fixture(scope="module")
 def browser():
-    expect.set_options(timeout=120_000)
+    expect.set_options(timeout=60_000)
     with playwright.sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
 
@@ -83,7 +83,7 @@ def test_overview_cycles_and_trends(visit, reactor):
     cycle = rto.run_cycle(reactor)
     expect(page.get_by_role("row", name="FI-101")).to_contain_text(f"{cycle.tags['FI-101'].target:.3f}")
     expect(page.get_by_role("group", name="Active limits")).to_contain_text("USD/h per t/h")
-    rto.run_cycle(reactor, at="2001-01-01")
+    rto.run_cycle(reactor, at=cycle.time + timedelta(days=2))
     expect(page.get_by_text("The data could not be trusted")).to_be_visible()
     fits_a_phone(page)
 
