@@ -68,12 +68,17 @@ class _Search:
                 cuts.add(self.x, self.y)
 
     def _follow(self, cuts: Cuts) -> None:
-        """Solve each choice that the linear models promise to be better, until there is none."""
+        """Solve each choice that the linear models promise to be better, until there is none.
+
+        Models that are distrusted get only so many promises wrong.
+        """
+        misses = 0
         while (found := cuts.promising(self.solved, self.least)) is not None:
             start, y = found
             x = self._solve(start, y)
             cuts.add(start if x is None else x, y)
-            if cuts.bent > BENT and y != self.y:
+            misses += y != self.y
+            if cuts.bent > BENT and misses >= len(y):
                 return
 
     def _improve(self) -> bool:

@@ -13,6 +13,7 @@ from rto.quantities.arrays import Indices, Matrix, Vector
 Choice = tuple[int, ...]
 PENALTY = 1e3  # on a row's violation: the programme always has a solution
 MET = 1e-6  # a violation, or a gain, that is only rounding
+OBJECTIVE = 5.0  # the weight of an error in the objective: choices differ by a small share of its size
 _HIGHS = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": MET / 10}
 
 
@@ -131,7 +132,7 @@ class Cuts:
         over = np.maximum(cut.matrix @ point + cut.constant - sides, 0)
         if over.max() <= sides[1:].max(initial=0):  # the point is out of reach with or without the error
             return
-        self.bent = max(self.bent, over.max())
+        self.bent = max(self.bent, over.max(), OBJECTIVE * over[0])
         if (differs := point[self._count :] > cut.own).any():
             cut.matrix[:, self._count :] -= np.outer(over, differs / differs.sum())
         else:
