@@ -69,7 +69,7 @@ class FaultyPlant:
     def __init__(self, case: Case, plant: SimulatedPlant) -> None:
         self.case, self.true, self.spells = case, plant, list[Spell]()
         self.tags = {tag.name: tag for tag in (*plant.case.limit_tags.values(), *plant.case.tags.values())}
-        self.loops = {name: (plant.case.meters.get(name) or [None])[0] for name in plant.setpoints}
+        self.loops = {name: next(iter(plant.case.meters.get(name, ())), None) for name in plant.setpoints}
         self.written: dict[str, float] = {}
         self._sequence, self._errors = 0, dict.fromkeys(self.loops, 0.0)
         self.tripping = self._tripping()
