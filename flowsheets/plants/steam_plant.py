@@ -142,8 +142,8 @@ def _add_drives(sheet: Flowsheet) -> None:
     sheet.add("drives", Calculator(STEAM, loads, settings=list(DRIVES), dimensions=units), **states)
     for outlet, (name, drive) in enumerate(DRIVES.items(), 4):
         sheet.input(f"{name}_turbine", float(name in ON_TURBINE))
-        ports = {"inlet": f"HP.outlet{outlet}", "pressure": (BAR[drive.exhaust], "bar")}
-        sheet.add(name, Turbine(STEAM), efficiency=drive.efficiency, **ports)
+        inlet, exhaust = f"HP.outlet{outlet}", (BAR[drive.exhaust], "bar")
+        sheet.add(name, Turbine(STEAM), inlet=inlet, pressure=exhaust, efficiency=drive.efficiency)
 
 
 def _add_header(sheet: Flowsheet, name: str, inlets: list[str], draws: list[str]) -> None:
