@@ -10,7 +10,7 @@ import json
 import sys
 import tempfile
 import time
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from statistics import median
 
@@ -19,6 +19,7 @@ from starlette.testclient import TestClient
 
 import rto
 from rto.store import Store, tables
+from rto.store.extremes import PERIODS, summarise
 from rto.web.app import create_app
 
 STATUSES = ["published"] * 4 + ["held"] * 3 + ["not_steady"] * 2 + ["bad_data"]
@@ -30,6 +31,7 @@ PAGES = [
     "/cycles?before=500",
     "/cycles/500",
     "/trends?span=1d",
+    "/trends?span=30d",
     "/trends?span=all",
     "/trends?span=all&kind=parameters",
     "/trends?span=all&kind=offsets",
@@ -71,6 +73,26 @@ def fill(case, start, stop):
         )
 
 
+def fill_extremes(case, cycles):
+    """The rows that a scheduler would have kept for these copies, without reading each one."""
+    e = tables.extremes.c
+    with Store(case) as store, store.writing() as connection:
+        record = connection.scalar(sa.select(e.record).order_by(e.start).limit(1))
+        first = connection.scalar(sa.select(sa.func.min(tables.cycles.c.time))).timestamp()
+        connection.execute(tables.extremes.delete())
+        for hours in PERIODS:
+            length = 3600 * hours
+            rows = [
+                {
+                    "start": datetime.fromtimestamp(at, UTC),
+                    "record": [[*entry[:5], at + 600, entry[6] + 1e-9, at + 1800] for entry in record],
+                }
+                for at in range(int(first - first % length), int(first + 600 * cycles), length)
+            ]
+            insert = tables.extremes.insert().values(case_name=case.name, hours=hours, last_id=cycles)
+            connection.execute(insert, rows)
+
+
 def measure(client, path):
     """Median milliseconds of seven, on the clock and of this process's CPU, after one to warm up."""
     runs = []
@@ -87,15 +109,19 @@ def main(name="ngpu", cycles="100000", url="sqlite:///rto.db"):
         path.write_text(f'{path.read_text()}\n[store]\nurl = "{url}"\n')
         case = rto.load_case(path)
         rto.run_cycle(case)
+        with Store(case) as store:
+            summarise(store)
         paths = [f"/cases/{name}{page}" for page in PAGES] + ["/metrics"]
         with TestClient(create_app([case], Path(folder, "none.json")), "http://127.0.0.1") as client:
             fill(case, 1, 1000)
-            small = {path: measure(client, path)[0] for path in paths}
+            fill_extremes(case, 1000)
+            small = {path: measure(client, path)[1] for path in paths}
             fill(case, 1000, int(cycles))
-            print(f"{'page':48} {'ms':>6} {'CPU ms':>7}  times that on 1,000 cycles")
+            fill_extremes(case, int(cycles))
+            print(f"{'page':48} {'ms':>6} {'CPU ms':>7}  CPU, times that on 1,000 cycles")
             for path in paths:
                 wall, cpu = measure(client, path)
-                print(f"{path:48} {wall:6.0f} {cpu:7.0f}  {wall / small[path]:.1f}")
+                print(f"{path:48} {wall:6.0f} {cpu:7.0f}  {cpu / small[path]:.1f}", flush=True)
             # Last, as its job takes a core from the pages.
             began, page = time.perf_counter(), f"/cases/{name}/benefit"
             print("{:48} {:6.0f} {:7.0f}".format(page, *measure(client, page)))

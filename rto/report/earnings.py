@@ -79,13 +79,14 @@ class Earnings:
     total: float | None = None
     lost_hour: float | None = None
     lost_basis: str = ""
+    warnings: int = 0
 
 
 def earnings(result: BenefitFigures, loop: LoopTime, unit: str, factor: float) -> Earnings:
     """`factor` takes the result's rates to `unit`."""
     currency = unit.removesuffix("/h") if result.currency and unit.endswith("/h") else ""
     closed, running = loop.hours.get(CLOSED, 0.0), sum(loop.hours.values()) - loop.hours.get(DOWN, 0.0)
-    known = Earnings(unit, currency, closed, running)
+    known = Earnings(unit, currency, closed, running, warnings=len(result.warnings))
     for best in [row for row in result.returns if row.mode is None][:1]:
         basis = f'what the model\'s optimum would add to "{best.baseline}"'
         known = replace(known, baseline=best.baseline, lost_hour=factor * best.gain, lost_basis=basis)

@@ -15,6 +15,7 @@ from rto.web.review import limit_now
 from rto.web.scales import describe
 
 ARRIVED, BEGUN = 0.2, 0.15  # shares of a move: left to go, and made
+MARGIN = 0.05  # of a target: a controller keeps an output a little inside its limit
 
 
 @dataclass(frozen=True)
@@ -137,6 +138,8 @@ def _following(case: Case, target: Target, standing: Standing, current: float | 
         return "at target", False
     if last.time <= issued.time:
         return "not read since", False
+    if target.role == "output" and abs(gap := level - target.value) <= MARGIN * abs(target.value):
+        return f"near target, {gap:+.2g}", False
     made = (level - then.measured) / move if abs(move) > noise else None
     if made is not None and BEGUN < made < 1:
         return f"on its way, {made:.0%}", False
