@@ -104,6 +104,11 @@ class Assembly:
         shown = display_units(self.package, self.drawing.display)
         every = self._links(with_tears=True)
         views = Views(self.drawing, full, self.computed, every, set(self.guessed), self.scalar_tears, shown)
+        if not defaults:
+            raise CaseError(
+                'the flowsheet has no input; declare one, as sheet.input("feed", 10, "t/h"),'
+                ' and connect it, as flow="feed"'
+            )
         model = Model(
             full.values,
             defaults,
@@ -116,7 +121,7 @@ class Assembly:
             streams=views.streams if self.streams else None,
             diagram=views.diagram,
             warnings=lambda v: warnings(
-                self.package, full, {s: self.computed[s] for s in sorted(self.streams)}, v
+                self.drawing, full, {s: self.computed[s] for s in sorted(self.streams)}, v
             ),
         )
         if not self.tears:

@@ -6,7 +6,7 @@ from numbers import Real
 from flowsheets.network.assembly import Assembly
 from flowsheets.network.drawing import Bounds, Connection, Drawing, Placed, Tear, Variable
 from flowsheets.network.measures import to_si
-from flowsheets.thermo import Package
+from flowsheets.thermo import Package, Steam
 from flowsheets.units.base import Unit
 from rto import CaseError, Model, suggest
 
@@ -34,6 +34,8 @@ class Flowsheet:
 
     def __init__(self, package: Package, *, display: Mapping[str, str] | None = None) -> None:
         """`display` changes the units of the stream table and the diagram, such as {"flow": "mol/s"}."""
+        if not isinstance(package, Package):
+            raise CaseError(f"Flowsheet: {package!r} is not a property package; pass one, such as Steam()")
         self._drawing = Drawing(package, dict(display or {}))
 
     def input(self, name: str, default: float, unit: str = "", *, bounds: Bounds = (None, None)) -> None:
@@ -60,11 +62,18 @@ class Flowsheet:
                 raise CaseError(f'there is already a unit "{name}"; give this one another name')
             if placed.unit is unit:
                 raise CaseError(f'{name}: this object is already the unit "{other}"; create another one')
-        own, names = getattr(unit, "package", None), self._drawing.package.names
-        if (unit.inlets or unit.outlets) and isinstance(own, Package) and own.names != names:
+        package = self._drawing.package
+        own, names = getattr(unit, "package", package), package.names
+        has_streams = (unit.inlets or unit.outlets) and isinstance(own, Package)
+        if has_streams and own.names != names:
             raise CaseError(
                 f"{name}: its streams hold {list(own.names)}, but the flowsheet's hold {list(names)};"
                 " give it the flowsheet's components, in their order"
+            )
+        if has_streams and isinstance(own, Steam) != isinstance(package, Steam):
+            raise CaseError(
+                f"{name}: its package is {type(own).__name__}, but the flowsheet's is"
+                f" {type(package).__name__}, which counts enthalpy from another zero; give it that one"
             )
         connections = {**unit.defaults, **connections}
         ports = (*unit.inlets, *unit.outlets, *unit.settings)

@@ -100,6 +100,11 @@ def check_dimensions(drawing: Drawing) -> None:
     for name, output in drawing.outputs.items():
         if output.unit:
             join(output.source, f'output "{name}"', _Measure.labelled(output.unit))
+        if output.offset and output.source.startswith("-") and output.source not in known:
+            raise CaseError(
+                f'output "{name}" is the negative of a level in "{output.unit}", which counts from a zero of'
+                " its own; change the sign in a Calculator"
+            )
 
 
 def _known(drawing: Drawing) -> dict[str, _Measure]:

@@ -92,8 +92,11 @@ def _missing_kij(package: Cubic, streams: Mapping[str, Equilibrium]) -> list[str
     worst, name, i, j = max(found, default=(0.0, "", 0, 0))
     if worst < _MATTERS:
         return []
+    advice = 'give the package kij="chemsep", or your own value for that pair'
+    if usual[i, j] == _WITH_HYDROCARBON["H2O"]:
+        advice = f"give the package a kij for that pair: ChemSep has none, and {usual[i, j]:g} is usual"
     return [
         f"kij is zero for {package.names[i]} with {package.names[j]}. With usual values, the K-value of"
         f' {package.names[i]} in the stream "{name}" would change by a factor of {np.exp(worst):.3g};'
-        ' give the package kij="chemsep", or your own value for that pair'
+        f" {advice}"
     ]

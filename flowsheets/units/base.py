@@ -11,6 +11,7 @@ from rto import CaseError, suggest
 
 NO_FLOW = 1e-9  # mol/s
 NO_DUTY = 1e-3  # W: more than the enthalpy that a stream with no flow can carry
+UPHILL = 1.001  # the largest ratio of pressures that is taken for no rise
 FLOW_UNITS = {"mole": "mol/s", "mass": "kg/s", "volume": "m3/s"}
 SHARE_UNITS = {"mole": "mol/mol", "mass": "kg/kg", "volume": "m3/m3"}
 
@@ -75,6 +76,16 @@ class Conserving(Unit):
 
     def routes(self) -> list[tuple[str, str]]:
         return [(inlet, outlet) for inlet in self.inlets for outlet in self.outlets]
+
+
+def checked_package(unit: Unit, package: Package) -> Package:
+    """`package`, if it is one."""
+    if not isinstance(package, Package):
+        kind = type(unit).__name__
+        raise CaseError(
+            f"{kind}: its first argument is {package!r}; give the package, as {kind}(package, ...)"
+        )
+    return package
 
 
 def chosen(unit: str, what: str, name: str, known: Collection[str]) -> str:

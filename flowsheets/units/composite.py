@@ -10,7 +10,7 @@ import numpy as np
 from flowsheets.stream import Array, stream_size
 from flowsheets.thermo import Flash, Package
 from flowsheets.thermo.compiled import Compiled
-from flowsheets.units.base import Conserving
+from flowsheets.units.base import NO_FLOW, UPHILL, Conserving, checked_package
 from flowsheets.units.calculator import Stream
 from rto import CaseError, ModelError
 
@@ -66,7 +66,7 @@ class Composite(Conserving):
     """A subclass declares its inlets and settings, calls its parts on symbols, and ends with `_finish`."""
 
     def __init__(self, package: Package) -> None:
-        self.package = package
+        self.package = checked_package(self, package)
         self._inlets: dict[str, Any] = {}
         self._settings: dict[str, Any] = {}
         self._dimensions: dict[str, str] = {}
@@ -103,6 +103,15 @@ class Composite(Conserving):
     def _expect(self, holds: Any, message: str, *values: Any) -> None:
         """Likewise, but only warn: a solver may pass through such a point."""
         self._doubts.append((message, ca.SX(ca.vertcat(holds, *values))))
+
+    def _expect_inflow(self, name: str, stream: Stream, pressure: Any) -> None:
+        """Warn of an inlet that would need a pump or compressor to get in."""
+        self._expect(
+            ca.logic_or(stream.pressure * UPHILL >= pressure, ca.fabs(stream.flow) < 1e3 * NO_FLOW),
+            f"{name} is at {{:.6g}} Pa, below its own {{:.6g}} Pa, so it could not flow in",
+            stream.pressure,
+            pressure,
+        )
 
     def _call(self, part: Part, arguments: Any, size: int, when: Any = 1) -> Any:
         """Symbols for the `size` values that the part returns. They are zero unless `when` holds."""

@@ -7,9 +7,9 @@ import casadi as ca
 import numpy as np
 
 from flowsheets.stream import ENTHALPY, FLOWS, PRESSURE, TEMPERATURE, Array, make_stream, stream_size
-from flowsheets.thermo import Equilibrium, Flash, Package
+from flowsheets.thermo import Equilibrium, Flash, Package, flash_ph
 from flowsheets.thermo.compiled import Compiled
-from flowsheets.units.base import NO_DUTY, NO_FLOW, Conserving, chosen
+from flowsheets.units.base import NO_DUTY, NO_FLOW, UPHILL, Conserving, checked_package, chosen
 from rto import CaseError, ModelError
 
 
@@ -119,7 +119,7 @@ class _Vessel(Conserving):
 
     def __init__(self, package: Package, spec: str, pressure: str = "pressure") -> None:
         flash, fraction, second = _SPECS[spec]
-        self.package, self.settings = package, (pressure, *second)
+        self.package, self.settings = checked_package(self, package), (pressure, *second)
         self._flash = StreamFlash(package, flash, fraction, separate=len(self.outlets) == 2)
         size, count = stream_size(len(package.names)), len(self.inlets)
         x = np.eye(size * count + len(self.settings))
@@ -148,7 +148,7 @@ class _Vessel(Conserving):
         self._after = np.vstack([phases if len(phases) else whole, *(results[name] for name in self.results)])
 
     def solve(self, x: Array) -> Array:
-        stream = self._before @ x
+        self._x, stream = x, self._before @ x
         if abs(duty := self._duty @ x) > NO_DUTY and np.abs(stream[FLOWS]).sum() < NO_FLOW:
             raise ModelError(f"the duty is {duty:.6g} W but nothing flows; it must be zero")
         return self._after @ np.concatenate([x, self._flash.solve(stream)])
@@ -159,6 +159,29 @@ class _Vessel(Conserving):
 
     def reset(self) -> None:
         self._flash.flash.reset()
+
+    def warnings(self) -> list[str]:
+        if "pressure" not in self.settings:
+            return []
+        pressure = self._x[-len(self.settings)]
+        inlets = np.split(self._x[: -len(self.settings)], len(self.inlets))
+        return [
+            f"it raises the pressure of its {name} from {inlet[PRESSURE]:.6g} to {pressure:.6g} Pa;"
+            " limit that, or add a machine to do it"
+            for name, inlet in zip(self.inlets, inlets, strict=True)
+            if pressure > UPHILL * inlet[PRESSURE] > 0  # a calculator may leave a stream's state unset
+            and inlet[FLOWS].sum() >= NO_FLOW
+            and self._rise_matters(inlet)
+        ]
+
+    def _rise_matters(self, inlet: Array) -> bool:
+        """A liquid's pump may be left out, as its work is small. A compressor may not."""
+        flows = inlet[FLOWS]
+        try:
+            state = flash_ph(self.package, flows, inlet[ENTHALPY] / flows.sum(), inlet[PRESSURE])
+        except ModelError:
+            return True
+        return state.vapour_fraction > 0.01
 
 
 class FlashDrum(_Vessel):
@@ -199,15 +222,8 @@ class Valve(_Vessel):
     def __init__(self, package: Package) -> None:
         super().__init__(package, "adiabatic")
 
-    def solve(self, x: Array) -> Array:
-        self._x = x
-        return super().solve(x)
-
-    def warnings(self) -> list[str]:
-        inlet, pressure = self._x[:-1], self._x[-1]
-        if pressure <= 1.001 * inlet[PRESSURE] or np.abs(inlet[FLOWS]).sum() < NO_FLOW:
-            return []
-        return [f"it raises the pressure from {inlet[PRESSURE]:.6g} to {pressure:.6g} Pa; limit that"]
+    def _rise_matters(self, inlet: Array) -> bool:
+        return True
 
 
 class Mixer(_Vessel):

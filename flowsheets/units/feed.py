@@ -101,6 +101,7 @@ class Feed(_Supply):
                 ' Nm3/h, by mole or by mass, or confirm it with flow_basis="volume"',
             )
         flow = flow / ca.dot(z, package.weights(flow_basis))
+        self._expect(flow > -1e-3, "its flow is {:.4g} mol/s; limit it to 0 or more", flow)
         self._finish({"outlet": Stream(package, flow * z, temperature, pressure, flow * state.enthalpy)}, {})
 
 
@@ -138,6 +139,7 @@ class Circulation(_Supply):
             state = self._state("PT", z, pressure, self._setting("temperature", "K"))
         else:
             state = self._state("PV", z, pressure, float(self._leaves == "dew"))
+        self._expect_inflow("inlet", inlet, pressure)
         returning = inlet.flow > NO_FLOW
         gain = state.enthalpy - ratio(inlet.enthalpy, inlet.flow, returning, state.enthalpy)
         flow: Any

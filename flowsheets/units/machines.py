@@ -1,6 +1,7 @@
 """Pumps, compressors and expanders: the isentropic change of enthalpy, corrected by an efficiency."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import casadi as ca
@@ -17,6 +18,8 @@ from flowsheets.units.equilibrium import StreamFlash
 from rto import CaseError, ModelError, conversion
 
 _SLACK = 1e-3  # lets a finite difference step across a limit
+_GRAVITY = 9.80665  # m/s2: makes a head in metres or feet one in J/kg
+_SPEEDS = 0.4, 1.3  # shares of the design speed: wider than any machine's working range
 
 
 class _Machine(Composite):
@@ -152,9 +155,10 @@ class CentrifugalCompressor(_Machine):
         self._take_in()
         inlet, flowing = self._fed, self._flowing
         volume = inlet.flow * package.molar_volume(*self._at, "vapour")
-        flow = volume / conversion(flow_unit, "m3/s")[0]  # as on the curves
+        flow = volume / _scale("flow_unit", flow_unit, {"m3/s": 1.0}, "an actual volume flow, such as m3/h")
         molar_mass = ca.dot(self._z, package.molar_masses)
-        per_mole = conversion(head_unit, "J/kg")[0] * molar_mass
+        per_mass = _scale("head_unit", head_unit, {"J/kg": 1.0, "m": _GRAVITY}, "a head, such as kJ/kg or m")
+        per_mole = per_mass * molar_mass
         if spec == "pressure":
             pressure = self._setting("pressure", "Pa")
             rise = self._ideal_rise(pressure)
@@ -176,6 +180,12 @@ class CentrifugalCompressor(_Machine):
         achieved = ca.fmax(efficiencies(reduced) + self._setting("efficiency_offset", "1", 0.0), 0.05)
         margin = reduced / heads.x[0] - 1
         self._expect(
+            self._unless_idle((speed > _SPEEDS[0]) * (speed < _SPEEDS[1])),
+            "it runs at {:.0%} of its design speed, too far for the fan laws;"
+            f" check that its curves are in {flow_unit} and {head_unit}, as flow_unit and head_unit say",
+            speed,
+        )
+        self._expect(
             self._unless_idle(margin > -_SLACK),
             "its surge margin is {:.1%}; limit it, and recycle gas",
             margin,
@@ -191,6 +201,14 @@ class CentrifugalCompressor(_Machine):
             **({"speed": (flowing * speed, "1")} if spec == "pressure" else {"pressure": (pressure, "Pa")}),
         }
         self._discharge(pressure, rise, achieved, results)
+
+
+def _scale(argument: str, unit: str, sizes: Mapping[str, float], wanted: str) -> float:
+    """The SI value of one `unit`, through whichever of `sizes` it converts to."""
+    for target, size in sizes.items():
+        with suppress(CaseError):
+            return size * conversion(unit, target)[0]
+    raise CaseError(f'CentrifugalCompressor: {argument} is "{unit}"; give the unit of {wanted}')
 
 
 def _speed(heads: Curve, flow: Any, head: Any) -> Any:

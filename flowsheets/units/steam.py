@@ -19,6 +19,7 @@ from rto import CaseError
 
 _IDLE = 1e-6  # mol/s
 _SHORT = -1e-4  # kg/s: a lack that is more than a solver's tolerance
+_TRICKLE = 0.1  # kg/s: what the meter of a stopped turbine may read
 _SLACK = 1e-3  # lets a finite difference step across a limit
 _STEAM, _WATER = 1e-6, -1e-6  # K: the side of saturation on which an idle stream is taken to be
 
@@ -57,6 +58,17 @@ class _SteamUnit(Composite):
             after,
             before,
         )
+
+    def _fixed_loss(self, name: str, working: Any, flow: Any) -> Any:
+        """The setting `name` while the unit is `on`. `working` says that more than a trickle flows."""
+        loss, on = self._setting(name, "W", 0.0), self._setting("on", "1", 1.0)
+        self._expect(
+            ca.logic_or(on > 0.5, 1 - working),
+            "it is off, but {:.4g} kg/s go through it; tie that flow to its state, by in_service or a limit",
+            flow,
+        )
+        self._expect(ca.fabs(on - ca.floor(on + 0.5)) < _SLACK, "on is {:.3g}; give it a whole number", on)
+        return loss * on
 
     def _share(self, name: str, default: float) -> Any:
         share = self._setting(name, "1", default)
@@ -103,7 +115,8 @@ class Boiler(_SteamUnit):
         made, blown = self._at((1 - share) * water.flow, steam), self._at(share * water.flow, drum)
         duty, load = made.enthalpy + blown.enthalpy - water.enthalpy, made.mass_flow / capacity
         achieved = ca.fmax(curve(load) + self._setting("efficiency_offset", "1", 0.0), 0.05)
-        fuel = duty / achieved + self._setting("standing_loss", "W", 0.0) * self._setting("on", "1", 1.0)
+        fuel = duty / achieved + self._fixed_loss("standing_loss", load > 0.02, made.mass_flow)
+        self._expect_inflow("inlet", water, pressure)
         self._expect(
             ca.logic_or((load > curve.x[0] - _SLACK) * (load < curve.x[-1] + _SLACK), ca.fabs(load) < 1e-6),
             f"its load is {{:.3g}}, outside its curve's {curve.x[0]:g} to {curve.x[-1]:g}; limit the load",
@@ -139,12 +152,7 @@ class Header(_SteamUnit):
             -rest.mass_flow,
         )
         for name, stream in zip(self._inlets, streams, strict=True):
-            self._expect(
-                ca.logic_or(stream.pressure > pressure * (1 - _SLACK), 1 - _flowing(stream)),
-                f"{name} is at {{:.6g}} Pa, below the header's {{:.6g}} Pa, so it could not flow in",
-                stream.pressure,
-                pressure,
-            )
+            self._expect_inflow(name, stream, pressure)
         self._finish(
             {**{f"outlet{n + 1}": self._at(flow, state) for n, flow in enumerate(draws)}, "rest": rest},
             {
@@ -193,7 +201,8 @@ class Turbine(_SteamUnit):
         self._expect(exhaust > _SHORT, "its exhaust is {:.4g} kg/s; limit exhaust_flow to 0 or more", exhaust)
         mechanical = self._setting("mechanical_efficiency", "1", 1.0)
         self._require_efficiency("mechanical_efficiency", mechanical)
-        power = mechanical * work - self._setting("no_load_loss", "W", 0.0) * self._setting("on", "1", 1.0)
+        loss = self._fixed_loss("no_load_loss", inlet.mass_flow > _TRICKLE, inlet.mass_flow)
+        power = mechanical * work - loss
         self._finish(
             {"outlet": outlets.pop("outlet"), **outlets},
             {
@@ -231,6 +240,7 @@ class Letdown(_SteamUnit):
         share = ca.fmax(hot - wanted.enthalpy, 0) / (wanted.enthalpy - cold)
         state = self._state("PH", 1, pressure, (hot + share * cold) / (1 + share))
         spray = share * steam.flow
+        self._expect_inflow("water", water, pressure)
         spare = self._rest("water", water, spray, cold)
         self._finish(
             {"outlet": self._at(steam.flow + spray, state), "spare_water": spare},
