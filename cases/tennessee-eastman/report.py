@@ -40,6 +40,7 @@ def write(study: Study, case: Case, plan: Plan, scores: dict[str, Score]) -> Non
     if "feed" in plan.periods():
         _events(study, plan, scores)
     _setpoints(study, plan, scores)
+    _limits(study, case, scores)
     _cycles(study, scores)
     _assumptions(study, case, plan)
 
@@ -157,6 +158,18 @@ def _setpoints(study: Study, plan: Plan, scores: dict[str, Score]) -> None:
     _mark_events(figure, plan, named=False)
     figure.update_annotations(font_size=13).update_xaxes(title="Hours", row=4)
     study.page.figure(figure.update_layout(height=760, legend_y=1.05), "The setpoints in each mode, by hour")
+
+
+def _limits(study: Study, case: Case, scores: dict[str, Score]) -> None:
+    if (limit := case.settings.limits.get("condenser_water")) and isinstance(limit.min, float):
+        water = {mode: each.values["condenser_water"] for mode, each in scores.items() if each.run.cycles}
+        shares = [
+            f"{100 * (w < limit.min - 2).mean():.0f} % of the time under {MODES[m]}" for m, w in water.items()
+        ]
+        study.page.note(
+            f"RTO aims to keep the condenser's water at {limit.min:g} °C or more, but no controller holds it "
+            f"there. It was over 2 °C too cold for {', and '.join(shares)}."
+        )
 
 
 def _cycles(study: Study, scores: dict[str, Score]) -> None:
