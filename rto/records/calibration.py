@@ -96,9 +96,11 @@ class CalibrationFigures:
     """`windows` counts all windows by their fate, and `later` the cycles on those that were not fitted.
 
     The lists by window follow `times`, of which the first `fitted` were fitted.
+    Unless the case `optimises`, the verdict is on its reconciliation alone.
     """
 
     case: str
+    optimises: bool
     fit_to_advise: bool
     reasons: list[str]
     cautions: list[str]

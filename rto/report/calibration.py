@@ -17,14 +17,25 @@ def listed(names: Sequence[str], most: int = 5) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def fitness(result: CalibrationFigures) -> str:
+    """A case that only reconciles gives no advice, so it is never called fit to."""
+    purpose = "advise" if result.optimises else "reconcile"
+    return f"{'fit' if result.fit_to_advise else 'not fit'} to {purpose}"
+
+
 def headline(result: CalibrationFigures) -> str:
     """The verdict, with its first reason."""
     if not result.fit_to_advise:
-        return f"Not fit to advise. {result.reasons[0]}"
+        return f"{fitness(result).capitalize()}. {result.reasons[0]}"
     solved = sum(result.later.get(status, 0) for status in ("published", "held", "reconciled"))
+    residuals = (
+        "modifier adaptation is left to meet the model's error"
+        if result.model_error
+        else "the residuals show no model error"
+    )
     return (
-        f"Fit to advise: {solved} of {sum(result.later.values())} later windows gave a result, "
-        f"{result.alarms} raised a gross-error alarm, and the residuals show no model error."
+        f"{fitness(result).capitalize()}: {solved} of {sum(result.later.values())} later windows gave a "
+        f"result, {result.alarms} raised a gross-error alarm, and {residuals}."
     )
 
 
@@ -44,6 +55,24 @@ def _short(value: float | None, digits: int = 3) -> str:
     return "" if value is None else f"{float(f'{value:.{digits}g}'):g}"
 
 
+def _share(value: float) -> str:
+    """
+    >>> _share(0.057), _share(0.0002)
+    ('5.7%', '<0.1%')
+    """
+    return f"{value:.1%}" if value >= 0.0005 else "<0.1%"
+
+
+def _effect_note(result: CalibrationFigures) -> str:
+    effects = [own.effect for own in result.parameters.values() if own.effect is not None]
+    if not effects:
+        return ""
+    return (
+        "Effect: how far the optimum moves, as a share of a decision's range, when the parameter moves a "
+        "tenth of its own. " + "None moves it, as when it rests on bounds. " * (max(effects) < 0.0005)
+    )
+
+
 def _bias(meter: MeterFigures) -> str:
     if meter.bias is None:
         return ""
@@ -59,8 +88,8 @@ def calibration_tables(result: CalibrationFigures) -> dict[str, Table]:
             own.unit,
             _short(own.value, 5),
             " to ".join(_short(end, 4) for end in own.interval or ()),
-            f"{own.error / own.half_range / 2:.1%}" if own.error < own.half_range else "not decided",
-            "" if own.effect is None else f"{own.effect:.1%}",
+            _share(own.error / own.half_range / 2) if own.error < own.half_range else "not decided",
+            "" if own.effect is None else _share(own.effect),
             f"{'online' if own.online else 'fixed'}: {own.why}",
             _short(own.filter),
         ]
@@ -91,9 +120,8 @@ def calibration_tables(result: CalibrationFigures) -> dict[str, Table]:
             "Parameters, the most useful to estimate first",
             ["Parameter", "Unit", ">Value", ">Interval", ">Error", ">Effect", "Use", ">Filter"],
             parameters,
-            "Error: of one window's estimate, as a share of the parameter's range. Effect: how far the "
-            "optimum moves, as a share of a decision's range, when the parameter moves a tenth of its own. "
-            f"The case gets parameter_filter = {result.parameter_filter:g}.",
+            "Error: of one window's estimate, as a share of the parameter's range. "
+            f"{_effect_note(result)}The case gets parameter_filter = {result.parameter_filter:g}.",
         ),
         "meters": Table(
             "Tags",

@@ -5,8 +5,8 @@ from datetime import datetime
 from typing import Any
 
 from rto.errors import CaseError
-from rto.records.calibration import CalibrationFigures, MeterFigures
-from rto.report.calibration import calibration_tables, headline, scope
+from rto.records.calibration import CalibrationFigures, MeterFigures, ParameterFigures
+from rto.report.calibration import calibration_tables, fitness, headline, scope
 from rto.report.page import COLOURS, Page, plotly
 
 GREY, FITTED, LATER = COLOURS[0], COLOURS[1], COLOURS[3]
@@ -14,7 +14,7 @@ MOST_METERS, MOST_INPUTS = 8, 3  # in the grid of residuals against inputs
 
 
 def build_page(result: CalibrationFigures) -> Page:
-    page = Page(f"{result.case} is {'fit' if result.fit_to_advise else 'not fit'} to advise")
+    page = Page(f"{result.case} is {fitness(result)}")
     for reason in result.reasons:
         page.warning(reason)
     if result.fit_to_advise:
@@ -41,9 +41,10 @@ def _charts(result: CalibrationFigures) -> dict[str, list[tuple[str, Any, str]]]
     plotly()
     checked = {name: meter for name, meter in result.meters.items() if meter.checked}
     charts: dict[str, list[tuple[str, Any, str]]] = {"parameters": [], "meters": [], "advice": []}
-    if result.parameters:
+    # Where a window says nothing of a parameter, its estimate only echoes the others' drift.
+    if decided := {name: own for name, own in result.parameters.items() if own.error < own.half_range}:
         note = "Each window's own estimate. The line is the shared value of a parameter that does not drift."
-        charts["parameters"].append(("Parameters through time", _parameters(result), note))
+        charts["parameters"].append(("Parameters through time", _parameters(result, decided), note))
     if checked:
         note = "Each window's mean, less its bias, against the model. A good fit lies on the line."
         charts["meters"].append(("Parity", _parity(result, checked), note))
@@ -115,10 +116,10 @@ def _in_sigmas(meter: MeterFigures) -> list[float | None]:
     return [None if value is None else round((value - model) / meter.sigma, 3) for value, model in pairs]
 
 
-def _parameters(result: CalibrationFigures) -> Any:
-    figure, places = _grid([_titled(name, own.unit) for name, own in result.parameters.items()], 2)
+def _parameters(result: CalibrationFigures, parameters: dict[str, ParameterFigures]) -> Any:
+    figure, places = _grid([_titled(name, own.unit) for name, own in parameters.items()], 2)
     times = _stamps(result.times)
-    for place, own in zip(places, result.parameters.values(), strict=True):
+    for place, own in zip(places, parameters.values(), strict=True):
         _dots(figure, place, times, own.estimates, result.fitted)
         if not own.drifts:
             _line(figure, place, [times[0], times[-1]], [own.value] * 2)

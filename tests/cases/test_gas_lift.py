@@ -1,7 +1,9 @@
 import runpy
+import shutil
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import rto
@@ -19,6 +21,18 @@ def test_the_bundled_case_finds_the_simulated_coefficients_and_uses_all_the_gas(
     for well in (1, 2, 3):
         assert cycle.parameters[f"reservoir_{well}"] == pytest.approx(truth[f"reservoir_{well}"], rel=0.1)
     assert cycle.optimum["total_gas"] == pytest.approx(7.5, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("tag", "reading", "status"), [("PI-104", 0.01, "not_running"), ("FIC-104", -9, "bad_data")]
+)
+def test_a_stopped_pump_or_an_absurd_reading_gives_no_targets(tmp_path, tag, reading, status):
+    rig = shutil.copytree(FOLDER, tmp_path / "rig")
+    history = pd.read_csv(rig / "history.csv")
+    history.loc[history.index[-60:], tag] = reading
+    history.to_csv(rig / "history.csv", index=False)
+    cycle = rto.run_cycle(rig)
+    assert cycle.status == status and tag in cycle.reason
 
 
 @pytest.mark.public_data

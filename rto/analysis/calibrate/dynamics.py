@@ -20,6 +20,7 @@ MOST_MOVES = 30  # the largest are enough
 MOST_INPUTS = 5
 EXPLAINED = 0.85  # of the output's movement beyond its noise, for the fit to be believed
 SURE = 0.5  # the lag and dead time together must be known to this share of themselves, or to a sample
+LEAST_LAG = 0.5  # samples: a shorter one only smooths the noise of the inputs' meters
 
 
 @dataclass(frozen=True)
@@ -170,4 +171,4 @@ def _fit(
     slower = lag + max(SURE * (lag + dead), 1)
     if np.sum(residuals(slower, dead) ** 2) < squares + chance:
         return None
-    return (lag if lag > 0.3 else 0.0), float(dead)
+    return (lag if lag > LEAST_LAG else 0.0), float(dead)

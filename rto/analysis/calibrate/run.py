@@ -104,10 +104,10 @@ def calibrate(
     joint = fitter.fit(progress)
     inputs = structure.moving_inputs(points, joint)
     trends = structure.residual_trends(points, joint, inputs)
-    if verdict.model_error(trends, large := structure.suspect_biases(points, joint)):
+    if verdict.model_error(case, trends, large := structure.suspect_biases(points, joint)):
         joint = fitter.fit(progress, biases=False)  # no meter is blamed for the model's error
         trends = structure.visible_trends(points, joint, inputs) or trends
-    wrong = verdict.model_error(trends, large)
+    wrong = verdict.model_error(case, trends, large)
 
     effects = effects_on_optimum(points, names)
     parameters = findings.parameter_figures(points, joint, names, effects, online, shared)
@@ -130,6 +130,7 @@ def calibrate(
         reasons.insert(0, wrong)
     return Calibration(
         case=case.name,
+        optimises=case.settings.optimise is not None,
         fit_to_advise=not reasons,
         reasons=reasons,
         cautions=cautions,

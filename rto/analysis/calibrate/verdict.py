@@ -9,6 +9,7 @@ from scipy.special import bdtrc
 
 from rto.analysis.calibrate.later import raised_alarm
 from rto.analysis.calibrate.points import Points
+from rto.analysis.draft.matching import MONEY
 from rto.case.load import Case
 from rto.quantities.units import spell_duration
 from rto.records.calibration import Advice, MeterFigures, ParameterFigures, Trend
@@ -22,7 +23,15 @@ AT_BOUND = 0.3  # of the windows
 FAR_OVER_NOISE = 5.0
 
 
-def model_error(trends: list[Trend], large: list[str]) -> str | None:
+def model_error(case: Case, trends: list[Trend], large: list[str]) -> str | None:
+    """A constant at a wrong value looks just like a wrong structure, and is easier to mend."""
+    misfit, fixed = _misfit(trends, large), _not_estimated(case)
+    if not misfit or not fixed:
+        return misfit
+    return f"{misfit} Or a fixed value is wrong: try {listed(fixed)} under [reconcile.free]."
+
+
+def _misfit(trends: list[Trend], large: list[str]) -> str | None:
     """One meter may be far off, and meters may be a little off, but none knows the operating point."""
     if trends:
         found = [
@@ -37,6 +46,13 @@ def model_error(trends: list[Trend], large: list[str]) -> str | None:
             "That is likelier a missing effect or a wrong unit than so many bad meters."
         )
     return None
+
+
+def _not_estimated(case: Case) -> list[str]:
+    """The inputs that the case neither measures, moves nor estimates, prices apart."""
+    known = {*case.model.tears, *case.decisions, *case.settings.reconcile.free}
+    known |= {tag.table.variable for tag in case.tags.values() if tag.table.variable}
+    return [name for name in case.model.inputs if name not in known and not MONEY.search(name)]
 
 
 def against(case: Case, cycles: list[Cycle], advice: dict[str, Advice], unsure: list[str]) -> Iterator[str]:
@@ -101,6 +117,13 @@ def cautions(
                 f"{name} reads {meter.span_error:+.1%} across its range. Its mean bias is corrected and its "
                 "sigma takes the rest; have its span checked."
             )
+    if doubtful := [
+        n for n, m in meters.items() if m.bias_interval and m.bias_interval[0] < 0 < m.bias_interval[1]
+    ]:
+        yield (
+            f"The bias of {listed(doubtful)} is corrected, but its interval holds zero: "
+            "usual errors in the other meters could explain it too."
+        )
     if rough := [n for n, m in meters.items() if m.sigma > FAR_OVER_NOISE * m.noise and m.bias is None]:
         yield f"The model explains {listed(rough)} poorly: sigma is over {FAR_OVER_NOISE:g} times noise."
     settling = {name: 3 * meter.lag + (meter.dead_time or 0) for name, meter in meters.items() if meter.lag}

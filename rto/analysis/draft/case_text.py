@@ -1,5 +1,6 @@
 """The text of a drafted case. Whatever is not a fact of the export or the model is marked GUESS."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from rto.records.export import Export
 from rto.report.draft import grounds
 
 Bounds = dict[str, float | str]
+_SHARE = re.compile("(?i)efficiency|fraction|split|recovery")
 
 
 def _key(name: str) -> str:
@@ -102,6 +104,8 @@ def _plausible(model: Model, name: str) -> Bounds:
     """From a fifth of the default to five times it, within what has a meaning."""
     default, (least, most) = model.inputs[name], model.bounds.get(name, (None, None))
     low, high = sorted((default / 5, default * 5)) if default else (-1.0, 1.0)
+    if 0 < default < 1 and _SHARE.search(name) and most is None and not model.units.get(name):
+        most = 1.0
     low, high = (float(f"{end:.2g}") for end in (low, high))
     return {
         "min": low if least is None else max(low, float(least)),

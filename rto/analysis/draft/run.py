@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from rto.analysis.calibrate.history import LEAST_STEADY
 from rto.analysis.draft.case_text import case_text
 from rto.analysis.draft.matching import MONEY, match
 from rto.analysis.draft.placeholder import placeholder
@@ -53,7 +54,8 @@ def draft_case(
     step = min(report_period(samples) for samples in export.samples.values())
     if not np.isfinite(step):
         raise DataError(f"{data} has no tag with two good samples; see how `rto data` reads it")
-    window = window_for(from_numpy(export.last) - from_numpy(export.first), timedelta(seconds=step))
+    span = from_numpy(export.last) - from_numpy(export.first)
+    window = window_for(span, timedelta(seconds=step))
     tags, files = describe_tags(export, window), {}
     if model is None:
         files["plant.py"], tags = placeholder(export, tags)
@@ -66,6 +68,14 @@ def draft_case(
     found = passes.model
     measured = {tag.variable: tag for tag in tags if tag.variable}
     objectives = [name for word in _OBJECTIVES for name in passes.outputs if word in name.lower()]
+    notes = list(export.notes)
+    if not measured:
+        notes.append("no tag suits any variable of the model; name them yourself")
+    if span < LEAST_STEADY * window:
+        notes.append(
+            f"the export covers {spell_duration(span)}, which is too little to calibrate on: that takes "
+            f"{LEAST_STEADY} steady windows of {spell_duration(window)}"
+        )
     draft = Draft(
         path=folder / "case.toml",
         window=spell_duration(window),
@@ -75,10 +85,7 @@ def draft_case(
         decisions=_decisions(tags, found),
         objective=objectives[0] if objectives and model else None,
         model_written=model is None,
-        notes=[
-            *export.notes,
-            *([] if measured else ["no tag suits any variable of the model; name them yourself"]),
-        ],
+        notes=notes,
     )
     files["case.toml"] = case_text(folder.resolve().name[:200] or "plant", draft, found, path, source, export)
     with new_folder(folder):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -27,6 +28,7 @@ NOT_A_METER = re.compile(
     r"(?i)(?:^|[\s._:/-])(?:sp|setpt|set ?point|op|mode|auto|status|time)(?:$|[\s._:/-])"
 )
 _FLOWS = ("kg/s", "m3/s", "mol/s")
+ZERO_ERROR = 0.05  # of a flow: how far below zero its meter may read at a stop
 
 
 def good_values(export: Export, name: str) -> Vector:
@@ -65,9 +67,11 @@ def nice(value: float, step: float, up: bool) -> float:
     return float(f"{(math.ceil if up else math.floor)(round(value / unit, 9)) * unit:.12g}")
 
 
-def _valid(values: Vector, unit: str) -> tuple[float, float]:
+def _valid(values: Vector, tag: DraftTag) -> tuple[float, float]:
     """Well beyond where the plant ran, so that only an instrument's nonsense is outside."""
-    low, high = np.quantile(values, [0.02, 0.98]).tolist()
+    low, high, unit = *np.quantile(values, [0.02, 0.98]).tolist(), tag.unit
+    if is_flow(tag) and low > -ZERO_ERROR * high and high > 0:  # it may stop, but does not run backwards
+        return nice(-ZERO_ERROR * high, ZERO_ERROR * high, False), nice(2 * high, high / 2, True)
     room = max(2 * (high - low), 0.5 * abs(high + low) / 2) or 1.0
     lowest, highest = nice(low - room, room, False), nice(high + room, room, True)
     share = "%" in unit or unit.lower().startswith("percent")
@@ -83,17 +87,15 @@ def describe_tags(export: Export, window: timedelta) -> list[DraftTag]:
         values, unit = good_values(export, name), export.units.get(name, "")
         stem = _LIMIT.fullmatch(name)
         limited = meters.get(_READING.sub("", stem[1]).casefold()) if stem else None
-        tags.append(
-            DraftTag(
-                name=name,
-                unit=unit,
-                description=export.descriptions.get(name, ""),
-                typical=float(np.median(values)) if len(values) else None,
-                valid=_valid(values, unit) if len(values) else None,
-                max_age=max_age_for(samples, window),
-                limit_of=(limited, "max" if stem["max"] else "min") if stem and limited else None,
-            )
+        tag = DraftTag(
+            name=name,
+            unit=unit,
+            description=export.descriptions.get(name, ""),
+            typical=float(np.median(values)) if len(values) else None,
+            max_age=max_age_for(samples, window),
+            limit_of=(limited, "max" if stem["max"] else "min") if stem and limited else None,
         )
+        tags.append(replace(tag, valid=_valid(values, tag)) if len(values) else tag)
     return tags
 
 

@@ -6,6 +6,7 @@ import pytest
 from known_plants import MODEL
 
 import rto
+from rto.report.calibration import headline
 
 
 @pytest.fixture
@@ -52,7 +53,27 @@ def test_tags_are_matched_by_name_unit_and_size_and_each_guess_is_marked(cli, ex
 def test_without_a_model_it_writes_one_that_calibrates(cli, export):
     assert "placeholder" in cli("new", "unit", "--data", export).out
     assert rto.load_case("unit").settings.optimise is None  # straight lines must not advise a plant
-    assert rto.calibrate("unit").parameters["level"].value == pytest.approx(1, abs=0.01)
+    result = rto.calibrate("unit")
+    assert result.parameters["level"].value == pytest.approx(1, abs=0.01)
+    assert "fit to reconcile" in headline(result).lower() and "advise" not in headline(result)
+
+
+def test_a_flow_may_stop_but_not_reverse_and_a_share_stays_under_one(export, tmp_path):
+    (tmp_path / "plant.py").write_text(MODEL.replace('"split": 0.2', '"split": 0.3'))
+    draft = rto.draft_case("unit", export, "plant.py")
+    flows = [tag for tag in draft.tags if tag.name in ("FC-101", "FI-20")]  # only the first is seen to stop
+    assert [-0.1 * tag.typical < tag.valid[0] < 0 < 1.5 * tag.typical < tag.valid[1] for tag in flows] == [
+        True
+    ] * 2
+    free = tomllib.loads(draft.path.read_text("utf-8"))["reconcile"]["free"]
+    assert (free["split"]["max"], free["heat"]["max"]) == (1, 15) and not any(
+        "little" in n for n in draft.notes
+    )
+
+
+def test_an_export_that_is_too_short_to_calibrate_on_is_said_to_be(export, tmp_path):
+    (tmp_path / "short.csv").write_text("\n".join((tmp_path / export).read_text().splitlines()[:20]))
+    assert "too little to calibrate" in rto.draft_case("unit", "short.csv").notes[-1]
 
 
 def test_rows_without_times_are_given_some(tmp_path):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from rto.analysis.calibrate.dynamics import _fit
 from rto.analysis.calibrate.mixed import Mixed
 from rto.analysis.calibrate.rewrite import headed, rewritten
 from rto.analysis.calibrate.worth import best_filter
@@ -67,3 +68,12 @@ def test_each_way_of_writing_a_table_takes_the_changes_and_keeps_its_comments(te
         "model": {"path": "p", "inputs": {"k 1": 3.0}},
     }
     assert "# by hand" in new and "# The column" in new and "old" not in new
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_noise_of_an_inputs_meter_is_not_taken_for_a_lag(seed):
+    random = np.random.default_rng(seed)
+    level = np.repeat(random.uniform(32, 48, 10), 90)
+    stretches = np.append(np.full(60, -1), np.arange(840) // 90)
+    measured, output = level + random.normal(0, 0.2, 900), level + random.normal(0, 0.1, 900)
+    assert _fit(measured[None], output, stretches, 30, 0.1) == (0, 0)

@@ -77,6 +77,13 @@ def test_a_missing_reaction_is_model_error_and_no_meter_is_blamed(tmp_path, true
     assert not any(meter.bias for meter in result.meters.values())
 
 
+def test_a_wrong_constant_that_is_not_estimated_is_named_beside_the_model_error(tmp_path):
+    case = two_stage_history(tmp_path, 0, 40, bias={}) / "case.toml"
+    case.write_text(case.read_text().replace("split = {", "# split = {"))
+    result = rto.calibrate(case)
+    assert result.model_error and "try split under [reconcile.free]" in result.reasons[0]
+
+
 def test_a_span_error_is_laid_on_its_meter_and_not_on_the_model(tmp_path):
     def spoil(columns):
         columns["FI-2"] *= 1.1
