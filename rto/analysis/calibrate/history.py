@@ -51,10 +51,14 @@ class Steady:
 
 @dataclass(frozen=True)
 class History:
-    """`case` has the learnt steady-state `keys`, and no sigmas or weights."""
+    """`case` has the learnt steady-state `keys`, and no sigmas or weights.
+
+    `between_stops` is `samples` without the stops that no condition under [running] shows.
+    """
 
     case: Case
     samples: dict[str, Samples]
+    between_stops: dict[str, Samples]
     first: datetime
     last: datetime
     keys: dict[str, dict[str, Any]]
@@ -67,7 +71,7 @@ class History:
 
     def running(self, tag: Tag) -> Samples:
         """The tag's good samples while the unit runs."""
-        return _usable(self.case, self.samples, tag, blank=False)
+        return _usable(self.case, self.between_stops, tag, blank=False)
 
 
 def with_keys(case: Case, keys: Mapping[str, Mapping[str, Any]]) -> Case:
@@ -112,15 +116,13 @@ def survey(case: Case, start: str | datetime | None, end: str | datetime | None,
             "export more, or shorten source.window"
         )
 
-    keys, noise = _learn(case, samples, signals)
-    _allow_harmless_moves(case, samples, keys, noise)
-    cleared = dict.fromkeys((*STEADY_KEYS, "weight"))
-    changes = {name: cleared | keys.get(name, {}) for name in case.tags}
-    for name, own in keys.items():
-        if "max_age" in own:
-            changes[name]["max_age"] = duration(own["max_age"])
-    case = with_keys(case, changes).changed("steady", method="periods")
-    steady, fates, reasons = _sift(case, samples, first, last, show)
+    given, between_stops = case, samples
+    case, keys, noise = _with_limits(given, samples, signals)
+    steady, fates, reasons, stops = _sift(case, samples, first, last, show)
+    if stops and steady:  # a stop would widen each tag's range, and pass for a move with no lag
+        between_stops = {name: own[~_near(own.times, stops, case.window)] for name, own in samples.items()}
+        case, keys, noise = _with_limits(given, between_stops, signals)
+        steady, fates, reasons, _ = _sift(case, samples, first, last, show)
     if len(steady) < LEAST_STEADY:
         counts = ", ".join(f"{count} {fate.replace('_', ' ')}" for fate, count in fates.most_common())
         worst = next((fate for fate, _ in fates.most_common() if fate in reasons), None)
@@ -130,8 +132,28 @@ def survey(case: Case, start: str | datetime | None, end: str | datetime | None,
             "the least. Give a longer or calmer history, or change source.window."
             + (f" One of them: {reasons[worst]}" if worst else "")
         )
-    noise |= _noise_at_rest(case, samples, [t for t in signals if t.name in noise], steady)
-    return History(case, samples, first, last, keys, noise, steady, dict(fates))
+    noise |= _noise_at_rest(case, between_stops, [t for t in signals if t.name in noise], steady)
+    return History(case, samples, between_stops, first, last, keys, noise, steady, dict(fates))
+
+
+def _with_limits(
+    case: Case, samples: Mapping[str, Samples], signals: list[Tag]
+) -> tuple[Case, dict[str, dict[str, Any]], dict[str, Noise]]:
+    keys, noise = _learn(case, samples, signals)
+    _allow_harmless_moves(case, samples, keys, noise)
+    cleared = dict.fromkeys((*STEADY_KEYS, "weight"))
+    changes = {name: cleared | keys.get(name, {}) for name in case.tags}
+    for name, own in keys.items():
+        if "max_age" in own:
+            changes[name]["max_age"] = duration(own["max_age"])
+    return with_keys(case, changes).changed("steady", method="periods"), keys, noise
+
+
+def _near(times: np.ndarray, ends: list[datetime], window: timedelta) -> np.ndarray:
+    """Whether each time is in a window with one of these ends, or in the third of a window after it."""
+    until = np.array([to_numpy(end + window / 3) for end in ends])
+    following = until[np.searchsorted(until, times).clip(max=len(until) - 1)]
+    return np.asarray((times <= following) & (times > following - np.timedelta64(window * 4 / 3)))
 
 
 def _window(case: Case, samples: Mapping[str, Samples], end: datetime) -> Window:
@@ -236,8 +258,12 @@ def _far_out(case: Case, readings: Readings) -> bool:
 
 def _sift(
     case: Case, samples: Mapping[str, Samples], first: datetime, last: datetime, show: Progress
-) -> tuple[list[Steady], Counter[str], dict[str, str]]:
-    """Steady windows that do not overlap. After any other, the search goes on a third of a window later."""
+) -> tuple[list[Steady], Counter[str], dict[str, str], list[datetime]]:
+    """Steady windows that do not overlap. After any other, the search goes on a third of a window later.
+
+    The last list has the ends of the windows in which only a decision's reading showed a stop.
+    """
+    stops: list[datetime] = []
     steady: list[Steady] = []
     thirds: Counter[str] = Counter()
     reasons, skip = {}, 0
@@ -246,7 +272,7 @@ def _sift(
             continue
         window = _window(case, samples, first + case.window * place / 3)
         readings = treat(case, window)
-        if _stopped(case, samples, window):
+        if declared := _stopped(case, samples, window):
             fate, reason = "not_running", "a condition under [running] does not hold."
         elif stop := readings.stop or detect(case, readings).stop:
             fate, reason = stop.status, stop.reason
@@ -259,5 +285,7 @@ def _sift(
             continue
         thirds[fate] += 1
         reasons[fate] = reason
+        if fate == "not_running" and not declared:
+            stops.append(window.end)
     fates = Counter({"steady": len(steady)} | {fate: -(-count // 3) for fate, count in thirds.items()})
-    return steady, +fates, reasons
+    return steady, +fates, reasons, stops

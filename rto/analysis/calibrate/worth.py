@@ -18,6 +18,7 @@ from rto.records.calibration import ExtraMeter
 from rto.solvers.goals import Economic
 
 NUDGE = 0.2  # of a parameter's half range
+NO_EFFECT = 1e-4  # of a decision's range, for a half range of a parameter
 GAINS = (1.0, 0.7, 0.5, 0.3, 0.2)
 NEW_METER = 0.01  # of its reading
 
@@ -58,13 +59,18 @@ def _effects(points: Points, point: Point, names: list[str]) -> Matrix:
     for column, name in enumerate(names):
         place, (low, high) = passes.index[name], points.ends(name)
         inwards = 1 if x[place] - low < high - x[place] else -1
-        for nudge in (inwards * NUDGE, inwards * NUDGE / 5, -inwards * NUDGE / 5):
-            moved = x.copy()
-            moved[place] += nudge * points.half[points.latent.index(name)]
-            with suppress(ModelError):
-                effects[:, column] = (optimum(moved)[0] - base) / ranges / nudge
+        half, solved = points.half[points.latent.index(name)], False
+        # An optimum on a bound may stay there for a change one way, and leave it for one the other way.
+        for way, room in ((inwards, np.inf), (-inwards, min(x[place] - low, high - x[place]) / half)):
+            for size in (min(NUDGE, room), min(NUDGE, room) / 5) if room > NUDGE / 10 else ():
+                moved = x.copy()
+                moved[place] += way * size * half
+                with suppress(ModelError):
+                    effects[:, column], solved = (optimum(moved)[0] - base) / ranges / (way * size), True
+                    break
+            if np.abs(effects[:, column]).max() > NO_EFFECT:
                 break
-        else:
+        if not solved:
             raise ModelError(f"there is no optimum at another {name}")
     return effects
 
@@ -92,7 +98,7 @@ def extra_meters(points: Points, joint: Joint, names: list[str], effects: Matrix
     others = [n for i, n in enumerate(points.latent) if n not in names and joint.drifts(joint.rows + i)]
     order = [points.latent.index(name) for name in (*names, *others)]
     covariance = joint.errors([joint.rows + i for i in order])
-    weights = effects if effects is not None and np.abs(effects).max() > 1e-4 else np.eye(len(names))
+    weights = effects if effects is not None and np.abs(effects).max() > NO_EFFECT else np.eye(len(names))
     weights = np.pad(weights, ((0, 0), (0, len(others))))
     before, point = np.trace(weights @ covariance @ weights.T), points.points[len(points.points) // 2]
     skipped = {tag.table.variable for tag in case.tags.values()} | set(points.balances)

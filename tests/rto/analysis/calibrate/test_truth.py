@@ -2,6 +2,7 @@
 
 import tomllib
 
+import pandas as pd
 import pytest
 from known_plants import BIAS, LAGS, SIGMAS, TRUE, reactor_history, two_stage_history
 
@@ -82,6 +83,26 @@ def test_a_wrong_constant_that_is_not_estimated_is_named_beside_the_model_error(
     case.write_text(case.read_text().replace("split = {", "# split = {"))
     result = rto.calibrate(case)
     assert result.model_error and "try split under [reconcile.free]" in result.reasons[0]
+
+
+def test_a_trip_is_left_out_of_limits_and_lags_without_a_running_condition(tmp_path):
+    def trip(columns):
+        for values in columns.values():
+            values[500:590] *= 0.02
+
+    result = rto.calibrate(two_stage_history(tmp_path, 0, 40, edit=trip))
+    for name, delays in LAGS.items():
+        assert (result.meters[name].lag, result.meters[name].dead_time) == pytest.approx(delays, rel=0.2)
+
+
+def test_an_optimum_on_a_bound_still_shows_the_parameter_that_would_take_it_off(tmp_path):
+    # The best feed is (sqrt(9 / 2.4) - 1) times the rate constant, so more activity never lowers it.
+    case = two_stage_history(tmp_path, 0, 30, bias={}) / "case.toml"
+    inlet = pd.read_csv(tmp_path / "history.csv")["TC-1"].iloc[-30:].mean()
+    best = ((9 / 2.4) ** 0.5 - 1) * 34 * 2 ** ((inlet - 80) / 20)
+    free = f"[optimise.free]\nfeed = {{ min = -60, max = {0.95 * best} }}\n"
+    case.write_text(case.read_text().partition("[optimise.free]")[0] + free)
+    assert rto.calibrate(case).parameters["activity"].effect > 0.01
 
 
 def test_a_span_error_is_laid_on_its_meter_and_not_on_the_model(tmp_path):
