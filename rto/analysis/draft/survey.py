@@ -69,12 +69,12 @@ def nice(value: float, step: float, up: bool) -> float:
 
 def _valid(values: Vector, tag: DraftTag) -> tuple[float, float]:
     """Well beyond where the plant ran, so that only an instrument's nonsense is outside."""
-    low, high, unit = *np.quantile(values, [0.02, 0.98]).tolist(), tag.unit
+    low, high = np.quantile(values, [0.02, 0.98]).tolist()
     if is_flow(tag) and low > -ZERO_ERROR * high and high > 0:  # it may stop, but does not run backwards
         return nice(-ZERO_ERROR * high, ZERO_ERROR * high, False), nice(2 * high, high / 2, True)
     room = max(2 * (high - low), 0.5 * abs(high + low) / 2) or 1.0
     lowest, highest = nice(low - room, room, False), nice(high + room, room, True)
-    share = "%" in unit or unit.lower().startswith("percent")
+    share = "%" in tag.unit or tag.unit.lower().startswith("percent")
     if share and low >= 0 and high <= 100:
         return max(lowest, min(-0.05 * high, 0.0) if low < 0.1 * high else 0.0), min(highest, 100.0)
     return lowest, highest
