@@ -3,7 +3,7 @@
     python benchmarks/console.py [CASE [CYCLES [DATABASE_URL]]]
 
 One real cycle of a bundled case is stored again and again, ten minutes apart and with mixed outcomes. Each
-page is asked for in this process, on 1,000 cycles and then on CYCLES. The gas plant needs about 4 GB of disk.
+page is asked for in this process, on 1,000 cycles and then on CYCLES. The gas plant needs about 5 GB of disk.
 """
 
 import json
@@ -122,12 +122,12 @@ def main(name="ngpu", cycles="100000", url="sqlite:///rto.db"):
             for path in paths:
                 wall, cpu = measure(client, path)
                 print(f"{path:48} {wall:6.0f} {cpu:7.0f}  {cpu / small[path]:.1f}", flush=True)
-            # Last, as its job takes a core from the pages.
-            began, page = time.perf_counter(), f"/cases/{name}/benefit"
+            # Last, as its job takes a core from the pages. The overview has asked for 30 days already.
+            began, page = time.perf_counter(), f"/cases/{name}/benefit?span=7d"
             print("{:48} {:6.0f} {:7.0f}".format(page, *measure(client, page)))
             while client.get(f"/api/v1{page}").json()["state"] == "running":
                 time.sleep(0.2)
-            print(f"The benefit report of 30 days was ready after {time.perf_counter() - began:.0f} s.")
+            print(f"The benefit report of 7 days was ready after {time.perf_counter() - began:.0f} s.")
 
 
 if __name__ == "__main__":

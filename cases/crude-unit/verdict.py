@@ -10,8 +10,8 @@ def write_verdict(study: rto.Study, names: Iterable[str]) -> None:
     best, *_, worst = sorted(names, key=lambda name: f[f"{name}.offset"])
     study.page.heading("Verdict").paragraph(
         f"Of these estimators of the products' 95 % boiling points, {best} is the fittest to control on. "
-        f"After {'a step in pressure' if study.short else 'any of the upsets'}, a controller that trusts it "
-        f"leaves a product at most {f[f'{best}.offset']:.2f} K off its target, against "
+        f"After {'a step in pressure' if study.short else 'any upset that settles'}, a controller that "
+        f"trusts it leaves a product at most {f[f'{best}.offset']:.2f} K off its target, against "
         f"{f[f'{worst}.offset']:.2f} K with {worst}. Their poorest fits to the training runs explain "
         f"{f[f'{best}.explained']:.1f} and {f[f'{worst}.explained']:.1f} % of the variance."
     )

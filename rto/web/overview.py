@@ -109,7 +109,7 @@ def overview(served: ServedCase) -> Overview:
         problem=served.problem,
         scheduler=scheduler,
         withdrawn=withdrawn and served.redact(withdrawn),
-        attention=(attention(served, last.cycle, good and good.cycle) if last else [])
+        attention=(attention(served, last.cycle, good.cycle if good else None) if last else [])
         + _steadiness(served, store),
         plant_time=now,
     )
