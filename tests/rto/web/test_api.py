@@ -99,7 +99,8 @@ def test_a_target_is_trended_for_as_long_as_it_is_held(write_case, console, monk
     assert statuses == ["published", "held", "held", "held"]
     monkeypatch.setattr(queries, "POINTS", 2)  # a sample without the published cycle
     feed = console(case).get(f"{LOOP}/trends").json()["series"][0]
-    assert [value for _, value in feed["lines"]["target"]] == pytest.approx([3.6 * 9 / 0.8] * 2, rel=1e-4)
+    # The two held cycles of the sample, and the published one as the line's extreme
+    assert [value for _, value in feed["lines"]["target"]] == pytest.approx([3.6 * 9 / 0.8] * 3, rel=1e-4)
 
 
 def test_a_what_if_gives_the_optimum_and_publishes_nothing(write_case, console, history_frame):
