@@ -51,20 +51,51 @@ class Views:
         state = self.full.run(v)[0]
         return {name: self._row(state[self.places[name]]) for name in self._makers()}
 
-    def diagram(self, v: Mapping[str, float] | None = None) -> str:
-        """Shows the units that streams pass through, and the signals and calculators that close a loop."""
+    def diagram(
+        self, v: Mapping[str, float] | None = None, labels: Mapping[str, Sequence[str]] | None = None
+    ) -> str:
+        """Shows the units that streams pass through, and the signals and calculators that close a loop.
+
+        `labels` are texts by model variable, which go beside its unit or stream. An outlet that leads nowhere
+        and carries nothing at `v` is left out.
+        """
+        state = None if v is None else self.full.run(v)[0]
         units, makers = self.drawing.units, self._makers()
         takers = {
             stream: name for name, placed in units.items() if placed.outlets for stream in placed.inlets
         }
         lines = [Line(s, maker, takers.get(s), s in self.torn, False) for s, maker in makers.items()]
+        if state is not None:
+            flows = {name: abs(state[self.places[name]][FLOWS].sum()) for name in makers}
+            least = 1e-9 * max(flows.values(), default=0)
+            lines = [line for line in lines if line.target or flows[line.name] > least or not least]
         for signal, source, target in dict.fromkeys(self.links):
             looped = target in upstream([source], self.links) or (signal in self.scalars)
             if looped and takers.get(signal) != target:
                 lines.append(Line(signal, source, target, signal in self.torn, True))
         shown = dict.fromkeys(name for line in lines for name in (line.source, line.target) if name)
         kinds = {name: type(units[name].unit).__name__ if name in units else "total" for name in shown}
-        return draw(kinds, lines, {} if v is None else self._notes(self.full.run(v)[0]))
+        notes, tags = {} if state is None else self._notes(state), dict[str, list[str]]()
+        streams = {line.name for line in lines if not line.signal}
+        for variable, texts in (labels or {}).items():
+            if (home := self._home(variable, kinds, streams)) is not None:
+                (notes if home in streams else tags).setdefault(home, []).extend(texts)
+        return draw(kinds, lines, notes, tags)
+
+    def _home(self, variable: str, shown: Collection[str], streams: Collection[str]) -> str | None:
+        """The drawn unit that an input sets, or the drawn stream or unit that an output is taken from."""
+        units = self.drawing.units
+        if variable not in self.drawing.outputs:
+            users = [name for name in shown if name in units and variable in units[name].settings]
+            return max(users, key=lambda name: bool(units[name].outlets), default=None)
+        source = self.drawing.outputs[variable].source
+        for home in (*streams, *shown):
+            if source.startswith(f"{home}."):
+                return home
+        # A calculator that is not drawn, such as an analyser: the stream that it reads, if that is clear.
+        read = [s for name, placed in units.items() if source.startswith(f"{name}.") for s in placed.inlets]
+        read = read if len(read) == 1 else [stream for stream in read if variable.startswith(stream)]
+        return read[0] if len(read) == 1 and read[0] in streams else None
 
     def _makers(self) -> dict[str, str]:
         return {stream: name for name, placed in self.drawing.units.items() for stream in placed.outlets}

@@ -34,6 +34,7 @@ class Model:
         workers: how many threads may call `one_pass` at once while a gradient is differenced.
         streams: `streams(v)` is the stream table after a pass at the inputs `v`: stream -> heading -> value.
         diagram: `diagram(v)` is the flowsheet as SVG, with its values at the inputs `v`, or bare for None.
+            If it takes `labels`, the console gives it texts by variable: tags, readings and targets.
         warnings: `warnings(v)` lists what is doubtful about the model at the inputs `v`, for `rto check`.
     """
 
@@ -51,7 +52,7 @@ class Model:
     noise: float = 0.0
     workers: int = 1
     streams: Callable[[Mapping[str, float]], Mapping[str, Mapping[str, float]]] | None = None
-    diagram: Callable[[Mapping[str, float] | None], str] | None = None
+    diagram: Callable[..., str] | None = None
     warnings: Callable[[Mapping[str, float]], Sequence[str]] | None = None
 
     def __post_init__(self) -> None:

@@ -57,3 +57,13 @@ def test_no_boxes_overlap_in_any_graph(seed):
     assert len(boxes) == 3 * seed
     for (x, y, w, h), (x2, y2, w2, h2) in combinations(boxes, 2):
         assert x + w <= x2 or x2 + w2 <= x or y + h <= y2 or y2 + h2 <= y
+
+
+def test_tags_go_beside_their_equipment_and_empty_outlets_are_left_out():
+    from flowsheets.plants.ngpu import model
+
+    labels = {"reflux_flow": ["FC-301 460 → 390"], "lpg_ethane": ["AI-301-C2 10"], "lpg_price": ["nowhere"]}
+    shown = texts(model.diagram(model.inputs, labels=labels))
+    assert shown[shown.index("T-03") + 1] == "FC-301 460 → 390"
+    assert shown[shown.index("lpg") + 3] == "AI-301-C2 10"
+    assert "nowhere" not in shown and "0 kmol/h" not in shown
