@@ -75,6 +75,7 @@ def remember(case: Case, cycle: Cycle, trail: Trail, before: Memory) -> Memory:
         time=now,
         unseen=unseen,
         meters=before.meters | fit.references,
+        owed=fit.readings.owed,
         prices=before.prices | fit.readings.prices,
         stuck=fit.stuck,
     )

@@ -19,8 +19,10 @@ class Memory:
         ratios: reading over model, in place of the offset, for a variable that is corrected by ratio.
         time: the end of that cycle's window. `periods` is its age when it is used, in ordinary cycles.
         unseen: since when each of those parameters and offsets has not been renewed, if it was not.
-        meters: by tag on an output, its last live reading, the model's value then, and whether it was flat.
+        meters: by tag on an output, its last live reading, the model's value then, whether it was flat,
+            and whether it scattered before it came to rest.
         prices: by tag, the price last believed, and when one that jumped was first seen.
+        owed: by tag on a limit, the change that it has not shown; see `rto.cycle.reconcile.unanswered`.
         stuck: the decisions that were seen not to follow.
         standing: the published set; see `rto.cycle.gate.standing`. Any cycle may withdraw it.
         adaptation: the past steady states of an adaptive strategy.
@@ -42,6 +44,7 @@ class Memory:
     meters: dict[str, Any] = field(default_factory=dict)
     prices: dict[str, Any] = field(default_factory=dict)
     stuck: dict[str, Any] = field(default_factory=dict)
+    owed: dict[str, Any] = field(default_factory=dict)
 
     def gain(self, gain: float) -> float:
         """A filter's gain, raised for the cycles that were missed, so that an old estimate counts less."""

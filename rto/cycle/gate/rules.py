@@ -179,7 +179,7 @@ def outdated(case: Case, cycle: Cycle, rows: list[TargetRow], standing: Standing
             and away > _far(tag, max(abs(low), abs(high)), newest.noise) + (high - low) / 2
         ):
             then = f"{readings.get(name, low):.4g} {tag.unit}".rstrip()
-            yield f"{name} has gone from {then} to {newest.level:.4g}"
+            yield f"{name} has gone from {then} to {newest.level:.4g} {tag.unit}".rstrip()
     pending = any(
         abs(row.value - cycle.newest[row.tag].level)
         > max(

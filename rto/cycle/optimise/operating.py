@@ -87,6 +87,10 @@ def _rooms(case: Case, fit: Fit, limit: Limit, upstream: dict[str, str]) -> Iter
         if meter.aside and name not in fit.doubted:
             bound = limit.value - own_correction(case, fit, meter).offset_at(limit.value)
             yield sign * (bound - now), f"{tag.name} is contradicted, but may be right"
+        if sign * meter.owed > 0 and all(other.owed for other in clean):
+            missed = f"{meter.owed / tag.scale:+.3g} {tag.unit}".rstrip()
+            told = f"{tag.name} has not shown a change of {missed} that the model expects, and may be dead"
+            yield sign * (limit.value - meter.value - meter.owed), told
         if newest and not meter.aside and meter.mean is not None:
             last, noise = tag.to_model(newest.last), abs(tag.scale) * newest.noise
             if sign * (last - limit.value) > 0 and sign * (last - tag.to_model(meter.mean)) > SUDDEN * noise:

@@ -113,6 +113,11 @@ def tag_targets(case: Case, fit: Fit, values: Mapping[str, float], limits: list[
             kept = min(max(target, low), high)
             if not steers or abs(kept - target) <= _slack(case, kept, now):
                 target = kept
+        for step in (x for x in limits if x.step and x.variable == name and name not in case.decisions):
+            if reading.mean is not None and step.sign * (now - reading.value) > 0:
+                # A filtered offset lags. A step makes nothing worse than the tag itself reads.
+                low, high = span_of(step, reading.value)
+                target = min(max(target, low), high) if step.sign * (target - now) <= 0 else target
         raw, (least, most) = reading.tag.to_raw(target), reading.tag.table.valid or UNBOUNDED
         targets[reading.tag.name] = (
             min(max(raw, least), most) if math.isclose(raw, least) or math.isclose(raw, most) else raw

@@ -61,11 +61,11 @@ def live(readings: Readings, variable: str) -> list[Reading]:
     return [meter for meter in readings.on(variable) if meter.state == "good" and not meter.aside]
 
 
-def name_odd_meters(case: Case, readings: Readings, values: Mapping[str, float]) -> Readings:
-    """After the fit: among meters that it does not weigh against each other, the model names the odd one."""
+def name_odd_meters(case: Case, readings: Readings, values: Mapping[str, float], tested: bool) -> Readings:
+    """After the fit: the model names the odd one among meters that were not `tested` against each other."""
     for variable in [name for name, tags in case.meters.items() if len(tags) > 1]:
         meters = live(readings, variable)
-        if all(meter.sigma for meter in meters) or not disagree(meters):
+        if (tested and all(meter.sigma for meter in meters)) or not disagree(meters):
             continue
         kept = believed(meters, [abs(meter.corrected - values[variable]) for meter in meters])
         if kept and all(any(meter is other for other in kept) for meter in meters if meter.sigma):

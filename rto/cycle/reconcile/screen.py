@@ -11,6 +11,7 @@ from rto.cycle.reconcile.disagreement import believed, disagree, live, set_aside
 from rto.cycle.reconcile.fit import Fit
 from rto.cycle.reconcile.fitting import fit_start
 from rto.cycle.reconcile.stage import reconcile
+from rto.cycle.reconcile.unanswered import least_change, unanswered
 from rto.cycle.treat.readings import Reading, Readings
 from rto.errors import ModelError
 from rto.model.converge import converge
@@ -19,14 +20,17 @@ from rto.records.outcome import Memory
 
 JUMP = 10.0  # a price that changes by this factor, falls to zero or changes its sign has jumped
 CONFIRMED = 3  # windows for which a price that has jumped must last to be believed
-STILL = 0.02  # share of its value by which a reading may lag the model before it counts as frozen
+FROZEN = "may be frozen"
+STALE = 0.2  # share of a window from which an old result matters
+LIVELY = 3  # values that a reading has in one steady window if it scatters
 
 
 def screen(case: Case, end: datetime, readings: Readings, memory: Memory) -> Readings:
     readings = _inputs_agree(case, readings, memory)
     if readings.stop is not None or case.offline:
         return readings
-    return _still_readings(case, _prices(case, end, readings, memory), memory)
+    readings = _new_results(case, _prices(case, end, readings, memory), memory)
+    return unanswered(case, _still_readings(case, readings, memory), memory)
 
 
 def _inputs_agree(case: Case, readings: Readings, memory: Memory) -> Readings:
@@ -71,7 +75,8 @@ def _prices(case: Case, end: datetime, readings: Readings, memory: Memory) -> Re
             states[name] = {"value": last["value"], "seen": now, "since": since.isoformat()}
             problem = f"has jumped from {last['value']:g} to {now:g}"
             until = f"{since + CONFIRMED * case.window:%H:%M} UTC"
-            told = f"{problem}; it is held at {last['value']:g}, and believed if it is still there at {until}"
+            held = f"{last['value']:g} {reading.tag.unit}".rstrip()
+            told = f"{problem}; it is held at {held}, and believed if it is still there at {until}"
             readings = readings.amended(name, told, mean=last["value"], problem=problem, doubt=problem)
     return replace(readings, prices=states)
 
@@ -114,12 +119,31 @@ def _flat(meter: Reading) -> bool:
     return len(meter.values) > 0 and bool(meter.values.min() == meter.values.max())
 
 
+def _new_results(case: Case, readings: Readings, memory: Memory) -> Readings:
+    """A slow analyser's old result is from before the last move, and has no place in a mean with new ones."""
+    for meter in _watched(case, readings):
+        old = memory.meters.get(meter.tag.name)
+        if not (old and meter.tag.table.max_age and meter.state == "good") or meter.values[0] != old[0]:
+            continue
+        first = int(np.argmax(meter.values != old[0]))
+        if meter.shares[:first].sum() > STALE:
+            values, shares = meter.values[first:], meter.shares[first:] + 1e-12
+            mean = float(shares @ values / shares.sum())
+            if abs(meter.tag.scale * (mean - old[0])) > least_change(meter, old[0]):
+                readings = readings.amended(meter.tag.name, mean=mean)
+    return readings
+
+
+def _was_lively(reference: list[Any]) -> bool:
+    return bool(reference[3:] and reference[3])
+
+
 def _still_readings(case: Case, readings: Readings, memory: Memory) -> Readings:
     """A reading that is held, or has stayed put, keeps its offset: it moves as the model says it has."""
     still = []
     for meter in _watched(case, readings):
         if meter.tag.name in memory.meters and not meter.aside:
-            then, _, was_flat = memory.meters[meter.tag.name]
+            then, _, was_flat = memory.meters[meter.tag.name][:3]
             if meter.state == "held" or (_flat(meter) and (meter.values[0] == then or not was_flat)):
                 still.append(meter)
     if not still:
@@ -132,21 +156,23 @@ def _still_readings(case: Case, readings: Readings, memory: Memory) -> Readings:
         return readings
     for meter in still:
         tag, table = meter.tag, meter.tag.table
-        then, model, _ = memory.meters[tag.name]
+        then, model = memory.meters[tag.name][:2]
         expected = fit.values[meter.variable] - model
         if table.correction == "ratio" and min(model, meter.value) > 0:
             expected *= meter.value / model
-        seen, scale = meter.value - tag.to_model(then), abs(tag.scale)
-        least = scale * max(STILL * abs(then), 2 * (table.steady_std or 0), 3 * (table.sigma or 0))
+        seen, least = meter.value - tag.to_model(then), least_change(meter, then)
         if meter.state == "held":
             readings = readings.amended(tag.name, shift=expected)
         elif abs(expected) > max(least, 4 * abs(seen)):
             size = f"{expected / tag.scale:+.3g} {tag.unit}".rstrip()
             problem = f"has stayed at {meter.mean:g} while the model says that it moved by {size}"
+            due = table.max_age and table.max_age > case.window and not _was_lively(memory.meters[tag.name])
+            told = f"{problem}; it may be frozen{', or its next result is still due' if due else ''}"
+            readings = readings.amended(tag.name, told, shift=expected - seen, problem=problem, doubt=FROZEN)
+        elif len(meter.values) >= LIVELY and _was_lively(memory.meters[tag.name]):
+            problem = f"has stayed at {meter.mean:g} for the whole window, and it scattered before"
             told = f"{problem}; it may be frozen"
-            readings = readings.amended(
-                tag.name, told, shift=expected - seen, problem=problem, doubt="may be frozen"
-            )
+            readings = readings.amended(tag.name, told, shift=expected - seen, problem=problem, doubt=FROZEN)
         elif meter.values[0] == then:
             readings = readings.amended(tag.name, shift=expected)
     return readings
@@ -159,5 +185,11 @@ def references(case: Case, fit: Fit, memory: Memory) -> dict[str, Any]:
         name, flat, old = meter.tag.name, _flat(meter), memory.meters.get(meter.tag.name)
         last = float(meter.values[-1]) if len(meter.values) else meter.mean
         still = old is not None and (meter.state == "held" or (flat and last == old[0]))
-        found[name] = [last, old[1] if old and still else fit.values[meter.variable], flat]
+        rests = len(set(meter.values[1:].tolist())) <= 1  # the first may be from before the window
+        stopped = rests and old is not None and _was_lively(old) and (still or not old[2])
+        lively = stopped or len(set(meter.values.tolist())) >= LIVELY
+        model = old[1] if old and still else fit.values[meter.variable]
+        if old and meter.doubt == FROZEN:  # it may have frozen at a wrong value: the old offset stays
+            model += meter.tag.scale * (last - old[0])
+        found[name] = [last, model, flat, lively]
     return found

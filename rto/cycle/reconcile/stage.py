@@ -100,7 +100,8 @@ class _Reconciliation:
     def _blame_bounds(self) -> None:
         """Stop if every meter fits once the estimates may pass their bounds. A bound of zero stays."""
         ends = {name: end for name, end in self.pinned.items() if end}
-        if not ends:
+        inputs = [meter for meter in self.readings.meters() if meter.variable in self.case.model.inputs]
+        if not ends or any(meter.doubt and not meter.aside for meter in inputs):  # a likelier cause
             return
         free = dict(self.table.free)
         for limit in read_limits(free, "bound", self.readings):
@@ -272,7 +273,7 @@ class _Reconciliation:
 
     def result(self) -> Fit:
         case, response, values = self.case, self.response, self.case.passes.named(self.fitted.values)
-        readings = name_odd_meters(case, self.readings, values)
+        readings = name_odd_meters(case, self.readings, values, tested=bool(self.z))
         measured, last = readings.measured(), self.memory.offsets
         last = last | {
             name: (ratio - 1) * values[name] for name, ratio in self.memory.ratios.items() if name in values

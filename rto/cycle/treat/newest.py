@@ -29,7 +29,8 @@ def newest(case: Case, window: Window) -> dict[str, Newest]:
         last, inside = values[-1], values[times.searchsorted(start, "right") :]
         if tag.is_limit or tag.table.latest:
             low, high = tag.table.valid or (last, last)
-            if low <= last <= high:
+            age = None if tag.is_limit or tag.table.hold_for else tag.table.max_age
+            if low <= last <= high and (age is None or times[-1] >= to_numpy(window.end - age)):
                 found[tag.name] = Newest(last, last)
         elif len(inside) >= FEWEST:
             noise = 1.05 * median(abs(b - a) for a, b in pairwise(inside))  # of normal noise, robustly

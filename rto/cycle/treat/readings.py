@@ -25,6 +25,7 @@ class Reading:
         doubt: why it may no longer tell where the plant is, so that no limit is approached on it.
         heading: under [transient], `mean` is where the tag is heading, and this is how uncertain that is.
         shift: how far the model says that a held or frozen reading should have moved, in the model's unit.
+        owed: a change that the model expected and a live reading has not shown, in the model's unit.
     """
 
     tag: Tag
@@ -39,6 +40,7 @@ class Reading:
     doubt: str | None = None
     shift: float = 0.0
     heading: float | None = None
+    owed: float = 0.0
 
     @property
     def state(self) -> TagState:
@@ -117,6 +119,7 @@ class Readings:
     sensors: dict[str, Any] = field(default_factory=dict)  # for `Memory.sensors`
     prices: dict[str, Any] = field(default_factory=dict)  # for `Memory.prices`
     newest: dict[str, Newest] = field(default_factory=dict)
+    owed: dict[str, Any] = field(default_factory=dict)  # for `Memory.owed`
 
     def meters(self) -> list[Reading]:
         """The readings that give a value for a variable."""

@@ -44,7 +44,8 @@ def treat(case: Case, window: Window, memory: Memory | None = None) -> Readings:
     everything = [*tags.values(), *{r.tag.name: r for r in limits.values()}.values()]
     problems = [f"{r.tag.name} {r.problem}" for r in everything if r.state == "bad"]
     warnings = [
-        f"{r.tag.name} {r.problem}; it is {'left out' if r.mean is None else f'held at {r.mean:g}'}."
+        f"{r.tag.name} {r.problem}; it is "
+        + ("left out." if r.mean is None else f"held at {r.mean:g} {r.tag.unit}".rstrip() + ".")
         for r in everything
         if r.state in ("dropped", "held")
     ]

@@ -81,32 +81,10 @@ TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
 _OPPOSITES = (
     "on/off yes/no open/closed opened/close running/stopped run/stop started/stop active/inactive "
     "enabled/disabled auto/manual automatic/man ein/aus ja/nein oui/non marche/arrêt vrai/faux "
-    "ligado/desligado verdadero/falso verdadeiro/falso"
+    "ligado/desligado verdadero/falso verdadeiro/falso cas/iman rcas/man cascade/manual remote/local"
 )
 STATES = TRUTH | {
-    word: float(place == 0)
-    for pair in [
-        "on/off",
-        "yes/no",
-        "open/closed",
-        "opened/close",
-        "running/stopped",
-        "run/stop",
-        "started/stop",
-        "active/inactive",
-        "enabled/disabled",
-        "auto/manual",
-        "automatic/man",
-        "ein/aus",
-        "ja/nein",
-        "oui/non",
-        "marche/arrêt",
-        "vrai/faux",
-        "ligado/desligado",
-        "verdadero/falso",
-        "verdadeiro/falso",
-    ]
-    for place, word in enumerate(pair.split("/"))
+    word: float(place == 0) for pair in _OPPOSITES.split() for place, word in enumerate(pair.split("/"))
 }
 
 _NUMBER = re.compile(

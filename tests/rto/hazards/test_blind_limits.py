@@ -190,3 +190,58 @@ def test_no_wrong_meter_of_the_gas_plant_is_published(tmp_path):
         )
         cycle = rto.run_cycle(case)
         assert cycle.status == "not_reconciled" or cycle.gross_errors == [tag], tag
+
+
+STRATEGIES = ["two-step", "constraint-adaptation"]
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_meter_that_dies_with_its_noise_lets_the_plant_go_no_further_than_the_limit(rig, strategy):
+    column = rig(REFLUX, SPECIFICATION, optimise=f'strategy = "{strategy}"', AI="steady_std = 0.02")
+    cycle = column.cycle(truth())
+    for _ in range(6):
+        cycle = column.cycle(truth(100, column.view()["FC2"], AI=1.5625))
+        assert (100 / column.view()["FC2"]) ** 2 < 2.01
+    assert column.view()["FC2"] < 72 and "AI has not shown a change" in " ".join(cycle.warnings)
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_an_analyser_that_collapses_to_nearly_zero_gives_no_room(rig, strategy):
+    column = rig(REFLUX, SPECIFICATION, optimise=f'strategy = "{strategy}"', AI="valid = [-1, 10]")
+    column.cycle(truth(100, 71))
+    for _ in range(3):
+        cycle = column.cycle(truth(100, column.view()["FC2"], AI=0.05))
+        assert column.view()["FC2"] > 70.4 and "may be dead" in " ".join(cycle.warnings)
+    assert "may be dead" not in " ".join(column.cycle(truth(100, 80)).warnings)
+
+
+def test_a_healthy_meter_owes_nothing_on_the_way_to_its_limit(rig):
+    column = rig(REFLUX, SPECIFICATION, AI="steady_std = 0.02")
+    cycles = [column.cycle(truth())]
+    cycles += [column.cycle(truth(100, column.view()["FC2"])) for _ in range(7)]
+    assert not any(cycle.warnings for cycle in cycles)
+    assert column.view()["FC2"] == pytest.approx(100 / 2**0.5, abs=0.2)
+
+
+@pytest.mark.parametrize("frozen_at", [1.5625, 1.6])
+def test_an_analyser_that_stops_scattering_is_doubted_and_keeps_its_old_offset(rig, frozen_at):
+    column = rig("reflux = { min = 40, max = 120 }", SPECIFICATION, AI=ANALYSER)
+    column.cycle(truth(AI=lambda number: 1.5625 + 0.003 * (number % 3 - 1) * (number < 29)), flat=["AI"])
+    column.record(truth(AI=frozen_at), flat=["AI"], minutes=10)
+    for _ in range(3):
+        cycle = column.cycle(truth(AI=frozen_at), flat=["AI"])
+        assert cycle.tags["AI"].doubt and cycle.measured["impurity"] == pytest.approx(1.5625, abs=0.005)
+
+
+def test_a_slow_analysers_new_result_is_not_averaged_with_one_from_before_the_move(rig):
+    column = rig("reflux = { min = 40, max = 120 }", SPECIFICATION, AI='max_age = "3 h"')
+    column.cycle(truth(AI=lambda number: 1.5625 if number == 0 else ""), flat=["AI"])
+    cycle = column.cycle(truth(100, 71, AI=lambda number: 1.984 if number == 24 else ""), flat=["AI"])
+    assert cycle.measured["impurity"] == pytest.approx(1.984)
+    assert column.view()["FC2"] == pytest.approx(100 / 2**0.5, abs=0.2)
+
+
+def test_two_meters_with_sigmas_are_compared_where_no_test_of_gross_errors_runs(rig):
+    limit, strategy = "[limits]\ntray = { max = 110 }\n", 'strategy = "constraint-adaptation"'
+    column = rig(REFLUX, limit, optimise=strategy, TI="sigma = 0.1", TIB="sigma = 0.1")
+    assert "TI reads" in " ".join(column.cycle(truth(TI=95.0)).warnings)
