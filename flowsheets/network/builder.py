@@ -1,6 +1,6 @@
 """The flowsheet as its author writes it: inputs, units, connections, tears and outputs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from numbers import Real
 
 from flowsheets.network.assembly import Assembly
@@ -41,6 +41,13 @@ class Flowsheet:
     def input(self, name: str, default: float, unit: str = "", *, bounds: Bounds = (None, None)) -> None:
         """Declare a model input. The default and the physical bounds are in `unit`; without one, in SI."""
         self._claim(name)
+        if not isinstance(unit, str) or not isinstance(default, Real):
+            raise CaseError(
+                f'input "{name}" needs a number and then its unit, such as 10, "t/h";'
+                f" it has {default!r}, {unit!r}"
+            )
+        if not isinstance(bounds, Sized) or len(bounds) != 2:
+            raise CaseError(f'input "{name}": bounds is {bounds!r}; give a pair, such as (0, None)')
         self._drawing.inputs[name] = Variable.of(name, unit, default, bounds)
 
     def output(self, name: str, source: str, unit: str = "") -> None:

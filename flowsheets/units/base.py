@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
+from numbers import Integral
 from types import MappingProxyType
 
 from flowsheets.stream import Array
@@ -86,6 +87,11 @@ def checked_package(unit: Unit, package: Package) -> Package:
             f"{kind}: its first argument is {package!r}; give the package, as {kind}(package, ...)"
         )
     return package
+
+
+def check_count(unit: str, what: str, count: int, least: int) -> None:
+    if not isinstance(count, Integral) or count < least:
+        raise CaseError(f"{unit}: {what} is {count!r}; it must be {least} or more, as a whole number")
 
 
 def chosen(unit: str, what: str, name: str, known: Collection[str]) -> str:

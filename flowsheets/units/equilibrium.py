@@ -9,8 +9,8 @@ import numpy as np
 from flowsheets.stream import ENTHALPY, FLOWS, PRESSURE, TEMPERATURE, Array, make_stream, stream_size
 from flowsheets.thermo import Equilibrium, Flash, Package, flash_ph
 from flowsheets.thermo.compiled import Compiled
-from flowsheets.units.base import NO_DUTY, NO_FLOW, UPHILL, Conserving, checked_package, chosen
-from rto import CaseError, ModelError
+from flowsheets.units.base import NO_DUTY, NO_FLOW, UPHILL, Conserving, check_count, checked_package, chosen
+from rto import ModelError
 
 
 class StreamFlash:
@@ -232,7 +232,6 @@ class Mixer(_Vessel):
     outlets, results = ("outlet",), ("vapour_fraction",)
 
     def __init__(self, package: Package, inlets: int = 2) -> None:
-        if inlets < 1:
-            raise CaseError(f"Mixer: inlets is {inlets}; it must be 1 or more")
+        check_count("Mixer", "inlets", inlets, 1)
         self.inlets = tuple(f"inlet{number + 1}" for number in range(inlets))
         super().__init__(package, "adiabatic")

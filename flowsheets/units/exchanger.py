@@ -103,6 +103,14 @@ class Exchanger(Unit):
             limit.reset()
 
     def warnings(self) -> list[str]:
+        found = self._coarseness()
+        if self._duty < 0:
+            found.append(
+                f"its duty is {self._duty:.4g} W, as its hot side is the colder; check the two inlets"
+            )
+        return found
+
+    def _coarseness(self) -> list[str]:
         finer = Exchanger(self.package, self._spec, 4 * self._segments).solve(self._x)[-2]
         if abs(finer - self._duty) <= 0.01 * abs(finer):
             return []

@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NoReturn
 
 from flowsheets.thermo import Package
+from flowsheets.units.base import check_count
 from flowsheets.units.calculator import Calculator, Stream
 from rto import CaseError, suggest
 
@@ -66,8 +67,7 @@ class Junction(Calculator):
 
     def __init__(self, package: Package, inlets: int = 2) -> None:
         _require_plain("Junction", package, "Mixer")
-        if inlets < 1:
-            raise CaseError(f"Junction: inlets is {inlets}; it must be 1 or more")
+        check_count("Junction", "inlets", inlets, 1)
 
         def join(**streams: Stream) -> dict[str, Stream]:
             return {"outlet": Stream(package, sum(stream.flows for stream in streams.values()))}

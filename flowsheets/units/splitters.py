@@ -7,10 +7,10 @@ import numpy as np
 
 from flowsheets.stream import ENTHALPY, Array
 from flowsheets.thermo import Package
-from flowsheets.units.base import Conserving, identifier
+from flowsheets.units.base import Conserving, check_count, identifier
 from flowsheets.units.calculator import Calculator, Stream
 from flowsheets.units.equilibrium import StreamFlash
-from rto import CaseError, ModelError
+from rto import ModelError
 
 _SLACK = 1e-5  # lets a finite difference step across 0 or 1
 
@@ -24,8 +24,7 @@ class Splitter(Calculator):
     """Sends `fraction1` of the inlet to `outlet1`, and so on. The last outlet takes the rest."""
 
     def __init__(self, package: Package, outlets: int = 2) -> None:
-        if outlets < 2:
-            raise CaseError(f"Splitter: outlets is {outlets}; it must be 2 or more")
+        check_count("Splitter", "outlets", outlets, 2)
 
         def split(inlet: Stream, **fractions: Any) -> dict[str, Stream]:
             shares = [*fractions.values(), 1 - sum(fractions.values())]

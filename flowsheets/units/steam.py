@@ -12,6 +12,7 @@ import casadi as ca
 
 from flowsheets.thermo import Package, Steam
 from flowsheets.thermo.if97 import COLDEST, MOLAR_MASS
+from flowsheets.units.base import check_count
 from flowsheets.units.calculator import Stream
 from flowsheets.units.composite import Composite, State, ratio
 from flowsheets.units.curve import Curve
@@ -136,8 +137,8 @@ class Header(_SteamUnit):
 
     def __init__(self, package: Package, inlets: int = 1, outlets: int = 1) -> None:
         super().__init__(package)
-        if inlets < 1 or outlets < 0:
-            raise CaseError(f"Header: it has {inlets} inlets and {outlets} outlets; give it an inlet or more")
+        check_count("Header", "inlets", inlets, 1)
+        check_count("Header", "outlets", outlets, 0)
         streams = [self._inlet(f"inlet{n + 1}") for n in range(inlets)]
         pressure = self._setting("pressure", "Pa")
         draws = [self._setting(f"flow{n + 1}", "kg/s") / MOLAR_MASS for n in range(outlets)]
@@ -260,8 +261,7 @@ class Deaerator(_SteamUnit):
 
     def __init__(self, package: Package, inlets: int = 1) -> None:
         super().__init__(package)
-        if inlets < 1:
-            raise CaseError(f"Deaerator: inlets is {inlets}; it must be 1 or more")
+        check_count("Deaerator", "inlets", inlets, 1)
         streams = [self._inlet(f"inlet{n + 1}") for n in range(inlets)]
         steam, pressure = self._inlet("steam"), self._setting("pressure", "Pa")
         vented = self._share("vent_fraction", 0.0)

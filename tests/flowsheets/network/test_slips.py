@@ -113,3 +113,28 @@ def test_water_is_not_sent_to_tables_that_lack_it():
     sheet.output("flow", "F.outlet.flow")
     model = sheet.model()
     assert "ChemSep has none, and 0.5 is usual" in model.warnings(model.inputs)[0]
+
+
+@pytest.mark.parametrize("given", [((10, "t/h"),), ("t/h", 10), (None,)])
+def test_an_input_is_a_number_and_then_a_unit(given):
+    with pytest.raises(CaseError, match='input "x" needs a number and then its unit'):
+        Flowsheet(GAS).input("x", *given)
+
+
+def test_bounds_are_a_pair():
+    with pytest.raises(CaseError, match='input "x": bounds is 0; give a pair'):
+        Flowsheet(GAS).input("x", 1, bounds=0)
+
+
+@pytest.mark.parametrize("kind", [units.Mixer, units.Splitter, units.Header, units.Deaerator])
+def test_ports_are_counted_and_not_named(kind):
+    with pytest.raises(CaseError, match=rf"{kind.__name__}: \w+lets is \['a', 'b'\]; .* a whole number"):
+        kind(STEAM, ["a", "b"])
+
+
+def test_an_exchanger_with_its_sides_swapped():
+    drops = {"hot_pressure_drop": 0, "cold_pressure_drop": 0}
+    sheet = sheet_with(GAS, units.Exchanger(GAS, "UA"), cold="warm", UA=1e3, **drops)
+    sheet.add("W", units.Feed(GAS), outlet="warm", flow=100, temperature=400, pressure=1e6)
+    model = sheet.model()
+    assert "its hot side is the colder" in model.warnings(model.inputs)[0]
