@@ -1,7 +1,8 @@
 """Which equipment should run. The answer goes to the operator, and has no bearing on the targets."""
 
+import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import timedelta
 
@@ -57,7 +58,31 @@ def _advice(case: Case, window: Window, fit: Fit, cycle: Cycle) -> tuple[Advice,
         net = advice.gain - advice.switch_cost * objective_period(case) / table.payback
         advice = advice if net >= table.min_gain else _record(case, options, lineups.optima, now, tried)
     short = f"The search for what to start or stop ended after {tried} line-ups; a better one may exist."
-    return advice, [short] * chosen.cut_short
+    advised = tuple(state.advised for state in advice.states)
+    warnings = [short] * chosen.cut_short
+    if advised != now and advised in lineups.optima:
+        warnings += _new_doubts(case, fit.values, lineups.optima[advised])
+    return advice, warnings
+
+
+def _new_doubts(case: Case, present: Mapping[str, float], advised: Mapping[str, float]) -> list[str]:
+    """What the model warns of only with the advised line-up, such as a flow through a stopped machine."""
+    if not (then := _doubts(case, advised)):
+        return []
+    known = _doubts(case, present)
+    return [
+        f"Doubt the advice. With its line-up the model warns: {text.rstrip('.')}."
+        for kind, text in then.items()
+        if kind not in known
+    ]
+
+
+def _doubts(case: Case, values: Mapping[str, float]) -> dict[str, str]:
+    """The model's warnings, by their text without its figures."""
+    model = case.model
+    found = model.warnings({name: values[name] for name in model.inputs}) if model.warnings else []
+    texts = [found] if isinstance(found, str) else map(str, found)
+    return {re.sub(r"(?<=\s)[-+]?\d[\d.e+-]*", "", text): text for text in texts}
 
 
 def _limits(case: Case, fit: Fit, cycle: Cycle) -> Iterator[list[Limit]]:

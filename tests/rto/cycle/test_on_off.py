@@ -177,6 +177,21 @@ def test_a_failure_of_the_advice_costs_no_target(write_case, monkeypatch):
     assert "no advice on what to start or stop" in cycle.warnings[-1]
 
 
+def test_what_the_model_doubts_only_with_the_advised_line_up_is_a_warning(write_case):
+    doubts = """
+def doubts(v):
+    return [f"B0 makes {v['load0']:.3g} t/h"] + ["B1 is off, but makes steam"] * (v["load1"] > 1 > v["on1"])
+
+model = Model(one_pass, warnings=doubts, inputs="""
+    edits = {"model = Model(one_pass, ": doubts}
+    assert not [w for w in rto.run_cycle(write_case(model_edits=edits, **files())).warnings if "Doubt" in w]
+    untied = files()
+    untied["case"] = untied["case"].replace(', in_service = "RUN1"', "")
+    assert [w for w in rto.run_cycle(write_case(model_edits=edits, **untied)).warnings if "Doubt" in w] == [
+        "Doubt the advice. With its line-up the model warns: B1 is off, but makes steam."
+    ]
+
+
 def test_a_line_up_at_which_the_model_fails_is_passed_over(write_case):
     edits = {"    out = dict(": "    1 / v['on1']\n    out = dict("}
     cycle = rto.run_cycle(write_case(model_edits=edits, **files(form="if")))
