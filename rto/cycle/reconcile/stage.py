@@ -1,6 +1,7 @@
 """Stage 4: reconcile the data and estimate the parameters (eqs. 4-6 and 17), leaving out bad meters."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 from scipy.special import ndtri
@@ -107,7 +108,10 @@ class _Reconciliation:
         for limit in read_limits(free, "bound", self.readings):
             if ends.get(limit.variable) == limit.value:
                 free[limit.variable] = free[limit.variable].model_copy(update={limit.side: None})
-        freed = self._refit(self.case.changed("reconcile", free=free), self.readings)
+        # Without its bounds a solver may wander for minutes, and this fit only explains.
+        time = min(self.case.settings.solver.time_limit, timedelta(seconds=10 + 10 * self.stats.seconds))
+        loose = self.case.changed("reconcile", free=free).changed("solver", time_limit=time)
+        freed = self._refit(loose, self.readings)
         if freed is not None and misfit.fits(freed):
             values = self.case.passes.named(freed.fitted.values)
             if cause := misfit.spell_bounds(self.case, ends, values):

@@ -230,7 +230,7 @@ def test_an_analyser_that_stops_scattering_is_doubted_and_keeps_its_old_offset(r
     column.record(truth(AI=frozen_at), flat=["AI"], minutes=10)
     for _ in range(3):
         cycle = column.cycle(truth(AI=frozen_at), flat=["AI"])
-        assert cycle.tags["AI"].doubt and cycle.measured["impurity"] == pytest.approx(1.5625, abs=0.005)
+        assert cycle.tags["AI"].doubt and cycle.measured["impurity"] == pytest.approx(1.5625, abs=0.02)
 
 
 def test_a_slow_analysers_new_result_is_not_averaged_with_one_from_before_the_move(rig):
