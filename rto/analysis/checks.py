@@ -6,7 +6,7 @@ from pathlib import Path
 from rto.analysis.benefit.account import rule_of
 from rto.analysis.findings import Check, Finding
 from rto.analysis.model_checks import check_model
-from rto.analysis.protections import missing_protections, mistyped_bounds
+from rto.analysis.protections import missing_protections, mistyped_bounds, unreadable_limits
 from rto.analysis.snapshots import examine, steady_share
 from rto.case.load import Case, load_case
 from rto.cycle.reconcile.fitting import fit_start
@@ -106,6 +106,7 @@ def _data(case: Case) -> tuple[Vector, list[Finding]]:
     findings += [
         Finding("warning", text) for text in readings.warnings if text.startswith(tuple(case.sensors))
     ]
+    findings += unreadable_limits(case, readings)
     if stop is not None:
         findings.append(
             Finding("warning", f"a cycle on the last window would end as {stop.status}: {stop.reason}")

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from rto.analysis.findings import Finding
 from rto.case.load import Case
 from rto.case.parse import place
+from rto.cycle.treat.readings import Readings
+from rto.model.programme import UNBOUNDED
 
 
 def mistyped_bounds(case: Case) -> Iterator[Finding]:
@@ -31,6 +33,19 @@ def mistyped_bounds(case: Case) -> Iterator[Finding]:
                         )
                     elif section == "limits":
                         yield Finding("warning", f"{text}, so the tag can never show it to be broken")
+
+
+def unreadable_limits(case: Case, readings: Readings) -> Iterator[Finding]:
+    """The same for a limit that a tag sets, at its present value."""
+    for (name, variable), value in readings.limits.items():
+        for tag in case.meters.get(variable, ())[:1] if variable in case.settings.limits else ():
+            low, high = tag.table.valid or UNBOUNDED
+            if not low <= tag.to_raw(value) <= high:
+                yield Finding(
+                    "warning",
+                    f"{name} sets a limit of {case.spell(variable, value)}, outside the valid range of "
+                    f"{tag.name}, {low:g} to {high:g}; check its unit",
+                )
 
 
 def missing_protections(case: Case) -> Iterator[Finding]:

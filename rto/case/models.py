@@ -2,8 +2,10 @@
 
 import hashlib
 import importlib
+import inspect
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -43,11 +45,24 @@ def _simulator(table: ModelTable, folder: Path) -> Model:
     )
 
 
+def _built(found: Any) -> Any:
+    """A function that builds the model is welcome in its place. One that needs arguments is no builder."""
+    if not callable(found):
+        return found
+    with suppress(ValueError):  # some callables have no signature
+        try:
+            inspect.signature(found).bind()
+        except TypeError:
+            return found
+    return found()
+
+
 def _import_model(path: str, folder: Path) -> Model:
-    # A function that builds the model is welcome in its place.
-    model = import_named(path, folder, "model.path", lambda found: found() if callable(found) else found)
+    model = import_named(path, folder, "model.path", _built)
     if not isinstance(model, Model):
-        raise CaseError(f'model.path: "{path}" is a {type(model).__name__}, not an rto.Model')
+        advice = "; name the Model that wraps it, or a function of no arguments that returns one"
+        advice = advice if callable(model) else ""
+        raise CaseError(f'model.path: "{path}" is a {type(model).__name__}, not an rto.Model{advice}')
     return model
 
 

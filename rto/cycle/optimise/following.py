@@ -11,6 +11,7 @@ from rto.cycle.optimise.corrections import violations
 from rto.cycle.optimise.limits import read_limits
 from rto.cycle.reconcile.fit import Fit
 from rto.cycle.solving.linear import closed_slopes
+from rto.cycle.switching.states import is_stopped
 from rto.cycle.treat.running import in_service
 from rto.errors import ModelError
 from rto.model.converge import converge
@@ -39,6 +40,7 @@ def fix_decisions(case: Case, end: datetime, fit: Fit, memory: Memory) -> Fit:
     warnings += [
         f"{name} stays at {case.spell(name, fit.values[name] + fit.offsets.get(name, 0), digits=5)}: {why}."
         for name, why in fixed.items()
+        if not is_stopped(case, name, fit.readings.newest)
     ]
     if retried := _due_for_test(case, end, fixed, stuck):
         stuck[retried] = stuck[retried] | {"since": end.isoformat()}

@@ -143,3 +143,20 @@ def test_an_integer_node_gets_no_number_beyond_a_limit(rig, closed_loop, bounds,
     cycle = live_cycle(column, truth(), controller)
     assert [each["FC1"] for each in controller.written] == written
     assert cycle.write_back.written or "no whole number" in cycle.write_back.reason
+
+
+@pytest.mark.parametrize(("unit", "named"), [("degC", False), ("degF", True)])
+def test_check_names_a_limit_tag_that_its_meter_could_never_reach(rig, unit, named):
+    limit = f'[limits]\ntray = {{ max = "TI.HI", unit = "{unit}" }}\n'
+    column = rig("reflux = { min = 40, max = 120 }", limit, TI='unit = "degC", valid = [80, 150]')
+    column.cycle(truth(**{"TI.HI": 110.0}))
+    said = " ".join(finding.message for finding in rto.check_case(column.case).findings)
+    assert ("TI.HI sets a limit of 43.3" in said) == named
+
+
+def test_naming_the_pass_in_place_of_its_model_says_what_to_name(rig):
+    column = rig("reflux = { min = 40, max = 120 }")
+    file = column.folder / "case.toml"
+    file.write_text(file.read_text().replace("plant.py:model", "plant.py:one_pass"))
+    with pytest.raises(rto.CaseError, match="name the Model that wraps it"):
+        rto.load_case(file)
