@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 BENCHMARKS ?= startup cycle column_rival growth large recycle replay year
 
-.PHONY: demo console test lint bench
+.PHONY: demo console test lint docs bench
 
 demo: .venv/base-installed
 	$(BIN)/rto demo
@@ -22,6 +22,11 @@ lint: .venv/dev-installed
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+
+# The pages open from the disk, but a browser lets the search run only from a server.
+docs: .venv/docs-installed
+	$(BIN)/mkdocs build --strict
+	@echo "Open site/index.html, or for the search run: $(BIN)/mkdocs serve"
 
 bench: .venv/dev-installed
 	$(INSTALL) --editable ".[neqsim]"
@@ -42,4 +47,8 @@ $(BIN)/python:
 
 .venv/dev-installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[dev]"
+	@touch $@ .venv/base-installed
+
+.venv/docs-installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[docs]"
 	@touch $@ .venv/base-installed
