@@ -66,6 +66,7 @@ class Scheduler:
             self._controller = open_controller(case)
             self._reporter = stack.enter_context(closing(Reporter()))
             self._reporter.store = store
+            store.reserve(2)  # for the cycles and for the heartbeat
             log(logging.INFO, "started", f"Scheduling {case.name}.", closed_loop=bool(self._controller))
             self._announce(case)
             self._now()

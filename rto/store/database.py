@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -80,6 +80,13 @@ class Store:
             except BaseException:
                 self.close()
                 raise
+
+    def reserve(self, count: int) -> None:
+        """Open the connections that `count` threads will need, so that a full server refuses at the start."""
+        assert self._engine is not None
+        with self.explained(), ExitStack() as stack:
+            for _ in range(count):
+                stack.enter_context(self._engine.connect())
 
     def check_owner(self, case: Case) -> None:
         """Refuse a case whose name another case uses here: each would take the other's targets and memory."""
