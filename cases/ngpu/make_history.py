@@ -20,7 +20,7 @@ def readings(point: Mapping[str, float] | None = None) -> dict[str, float]:
     """Every column in its tag's unit, free of noise and bias. `point` overrides the true inputs."""
     plant = rto.SimulatedPlant(HERE, HERE / "history.toml")
     state = rto.simulate(plant.truth.passes.model, {**TRUE_PARAMETERS, **(point or {})}).values
-    tags = plant.case.tags.values()
+    tags = [tag for tag in plant.case.tags.values() if tag.table.variable]
     return {tag.column: tag.to_raw(state[tag.table.variable]) for tag in tags} | plant.scenario.constants
 
 

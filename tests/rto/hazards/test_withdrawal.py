@@ -50,7 +50,7 @@ def test_a_plant_on_its_way_to_the_targets_keeps_them(rig):
 def test_a_move_not_yet_made_is_withdrawn_when_the_analyser_passes_its_limit(rig):
     column = rig(REFLUX, SPECIFICATION, AI="steady_std = 0.1")
     column.cycle(truth(a=1.15))
-    assert "the move would add to that" in column.cycle(truth(AI=2.4), minutes=20).withdrawn
+    assert "the move would add to that" in column.cycle(truth(AI=2.1), minutes=20).withdrawn
 
 
 def test_a_unit_on_total_reflux_gets_no_targets(rig):
