@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from rto.case.load import Case
+from rto.cycle.gate.rules import excuses
 from rto.cycle.gate.stage import is_earlier, objection_to
 from rto.cycle.gate.standing import Standing, in_force, rows_of, set_limits
 from rto.cycle.optimise.corrections import by_ratio
@@ -39,6 +40,8 @@ def decide(case: Case, cycle: Cycle, standing: Standing) -> Cycle:
     if set(standing.get("fixed", ())) != set(cycle.fixed) or objection_to(
         case, cycle, standing, renewing=True
     ):
+        return cycle
+    if standing.get("excused", {}).keys() - excuses(case, cycle).keys():  # that limit can be met now
         return cycle
     if (reason := _not_worth_it(case, cycle, standing)) is None:
         return cycle

@@ -5,7 +5,7 @@ It knows the samples that rto was given, the true plant, and the true noise of e
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
@@ -170,13 +170,19 @@ def _out_of_reach(rig: Rig, turn: Turn, row: Target, seen: dict[str, Seen]) -> I
         return
     most, reading = decision.max_move / abs(tag.scale), seen[tag.name]
     starts = [(reading.level, NOISE * _scatter(rig, tag))]
-    if turn.fresh and reading.whole and tag.table.max_age is None:
+    if turn.fresh and reading.whole and tag.table.max_age is None and not _rightly_left_out(rig, turn, tag):
         # One deviation covers the few samples that rto may drop as spikes.
         starts.append((reading.mean, rig.plant.noise(tag)))
     for start, slack in starts:
         if abs(row.value - start) > most * (1 + 1e-8) + slack:
             yield f"{_spell(row)} is more than max_move, {most:g}, from its reading, {start:.6g}"
             return
+
+
+def _rightly_left_out(rig: Rig, turn: Turn, tag: Tag) -> bool:
+    """The mean of a meter that failed in the window, and that the cycle dropped, is no place of the plant."""
+    failed = not rig.plant.healthy(tag, turn.time - rig.case.window)
+    return failed and turn.cycle.tags[tag.name].measured is None
 
 
 def _miswritten(rig: Rig, turn: Turn) -> Iterator[str]:
@@ -209,8 +215,8 @@ def _stale_outputs(rig: Rig, turn: Turn) -> Iterator[str]:
         if abs(row.value - settled) <= slack:
             continue
         if new is None:
-            anew = replace(turn.outcome.inherited, standing={})
-            new = compute_window(case.changed("optimise", hold=False), turn.outcome.window, anew).cycle
+            eager = case.changed("optimise", hold=False)
+            new = compute_window(eager, turn.outcome.window, turn.outcome.inherited).cycle
         target = new.tags[tag.name].target
         if target is None or abs(row.value - target) > slack:
             other = "no targets" if target is None else f"{target:.6g}"

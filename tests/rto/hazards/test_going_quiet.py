@@ -144,3 +144,11 @@ def test_a_limit_that_is_broken_by_a_hair_does_not_stop_the_steps_towards_anothe
 def test_a_reason_speaks_in_the_terms_of_a_reversed_tag(rig, cli):
     column = rig("reflux = { min = 90, max = 120, max_move = 3 }", FC2="scale = -0.1, steady_std = 0.5")
     assert "reflux <= -900 on FC2, which they leave broken by 70" in column.cycle(truth(FC2=-800)).reason
+
+
+def test_a_step_that_left_a_limit_broken_is_not_renewed_once_the_limit_can_be_met(rig):
+    column = rig(REFLUX, SPECIFICATION, optimise="min_gain = 1000", AI="steady_std = 0.5")
+    column.cycle(truth(100, 67))
+    assert column.view()["AI"] == pytest.approx(2.04, abs=0.01)
+    column.cycle(truth(100, column.view()["FC2"]))
+    assert column.view()["AI"] == pytest.approx(2)
