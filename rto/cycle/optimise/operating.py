@@ -90,6 +90,9 @@ def _rooms(case: Case, fit: Fit, limit: Limit, upstream: dict[str, str]) -> Iter
         if sign * meter.owed > 0 and all(other.owed for other in clean):
             missed = f"{meter.owed / tag.scale:+.3g} {tag.unit}".rstrip()
             told = f"{tag.name} has not shown a change of {missed} that the model expects, and may be dead"
+            if is_followed(case, tag) or set(case.decisions) - case.meters.keys():
+                # The plant is moved through such outputs, so the other moves must not count on this one.
+                yield 0.0, f"{told}, or its loop in manual"
             yield sign * (limit.value - meter.value - meter.owed), told
         if newest and not meter.aside and meter.mean is not None:
             last, noise = tag.to_model(newest.last), abs(tag.scale) * newest.noise

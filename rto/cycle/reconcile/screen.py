@@ -22,6 +22,7 @@ JUMP = 10.0  # a price that changes by this factor, falls to zero or changes its
 CONFIRMED = 3  # windows for which a price that has jumped must last to be believed
 FROZEN = "may be frozen"
 STALE = 0.2  # share of a window from which an old result matters
+LEAP = 0.1  # share of its valid range that a healthy input does not cross on its way to being pegged
 LIVELY = 3  # values that a reading has in one steady window if it scatters
 
 
@@ -29,7 +30,8 @@ def screen(case: Case, end: datetime, readings: Readings, memory: Memory) -> Rea
     readings = _inputs_agree(case, readings, memory)
     if readings.stop is not None or case.offline:
         return readings
-    readings = _new_results(case, _prices(case, end, readings, memory), memory)
+    readings = _pegged_inputs(case, _prices(case, end, readings, memory), memory)
+    readings = _new_results(case, readings, memory)
     return unanswered(case, _still_readings(case, readings, memory), memory)
 
 
@@ -102,6 +104,19 @@ def _is_price(case: Case, readings: Readings, reading: Reading, old: float) -> b
         return np.allclose(new, then, 1e-4, 1e-9)
     except ModelError:
         return True
+
+
+def _pegged_inputs(case: Case, readings: Readings, memory: Memory) -> Readings:
+    """An input that leaps to the end of its range has failed. There it would bend the whole model."""
+    for meter in readings.meters():
+        tag, last = meter.tag, memory.reconciled.get(meter.variable)
+        if last is None or meter.aside or tag.table.valid is None or not meter.is_pegged:
+            continue
+        low, high = tag.table.valid
+        if abs(meter.corrected - last) > LEAP * abs(tag.scale) * (high - low):
+            told = f"is held at its last value, {tag.to_raw(last):.4g} {tag.unit}".rstrip()
+            readings = readings.amended(tag.name, told, shift=last - meter.corrected)
+    return readings
 
 
 def _watched(case: Case, readings: Readings) -> list[Reading]:

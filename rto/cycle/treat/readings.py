@@ -49,6 +49,10 @@ class Reading:
         return "held" if self.mean is not None else "dropped" if self.spare else "bad"
 
     @property
+    def is_pegged(self) -> bool:
+        return (self.doubt or "").startswith("is pegged")
+
+    @property
     def spare(self) -> bool:
         """Whether the cycle can do without it."""
         return self.tag.table.on_bad == "drop" or self.aside

@@ -245,3 +245,17 @@ def test_two_meters_with_sigmas_are_compared_where_no_test_of_gross_errors_runs(
     limit, strategy = "[limits]\ntray = { max = 110 }\n", 'strategy = "constraint-adaptation"'
     column = rig(REFLUX, limit, optimise=strategy, TI="sigma = 0.1", TIB="sigma = 0.1")
     assert "TI reads" in " ".join(column.cycle(truth(TI=95.0)).warnings)
+
+
+def test_an_input_that_leaps_to_the_end_of_its_range_keeps_its_last_value(rig):
+    column = rig(REFLUX, SPECIFICATION, AI="", PI="valid = [0, 25]")
+    column.cycle(truth())
+    for _ in range(2):
+        cycle = column.cycle(truth(PI=25.0), flat=["PI"])
+        assert cycle.reconciled["pressure"] == pytest.approx(10, abs=0.01)
+        assert "PI is held at its last value" in " ".join(cycle.warnings)
+
+
+def test_the_gas_plant_is_not_walked_off_specification_behind_a_tray_loop_in_manual():
+    drill = rto.drill("ngpu", only=["manual", "control_tray_temperature"], workers=1)
+    assert drill.runs[-1].fault == "manual" and drill.runs[-1].excess.amount < 1.5  # that of the first move
