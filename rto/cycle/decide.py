@@ -21,6 +21,7 @@ from rto.records.cycle import Cycle, Stop
 AT_TARGETS, AT_PRESENT = 2.0, 3.0  # standard deviations by which a limit must be passed to count as violated
 MOST_SLACK = 0.05  # and never more than this share of the limit, however uncertain it is
 OUTDATED = 3.5  # standard deviations by which an output's standing target may differ from a new one
+MOST_SCATTERS = 1.5  # and never more than this many times its steady_std
 SAME_STEP = 0.25  # share of max_move within which a limited step is the standing one again
 FLAT, WIDE = 1e-3, 0.1  # an optimum is flat if a wide move gains under this share of the objective per range
 CLOSED = 1e-6  # loop tolerance where the result is only compared with the meters' noise
@@ -186,10 +187,10 @@ def _outputs_outdated(case: Case, cycle: Cycle, standing: Standing, values: Mapp
                 noise, abs(tag.scale) * max(cycle.tags[tag.name].noise, (tag.table.steady_std or 0) / 5)
             )
         size = max(abs(new), abs(then))
-        if (
-            abs(new + change - then)
-            > min(OUTDATED * 2**0.5 * noise, 2 * MOST_SLACK * size) + 1e-4 * size + 1e-9
-        ):
+        most = min(OUTDATED * 2**0.5 * noise, 2 * MOST_SLACK * size)
+        if tag is not None and tag.table.steady_std:  # a sigma includes bias, which a target carries along
+            most = min(most, MOST_SCATTERS * abs(tag.scale) * tag.table.steady_std)
+        if abs(new + change - then) > most + 1e-4 * size + 1e-9:
             return True
     return False
 

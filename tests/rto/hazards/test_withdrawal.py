@@ -114,3 +114,11 @@ def test_check_names_what_a_closed_loop_lacks(rig, closed_loop):
         "max_relax on impurity",
     ):
         assert f"lacks {lack}" in said
+
+
+def test_a_wide_sigma_does_not_let_an_outputs_old_target_be_renewed(rig):
+    column = rig("reflux = { min = 80, max = 120 }", TI="sigma = 2, steady_std = 0.15")
+    column.cycle(truth())
+    assert column.cycle(truth()).status == "held"
+    column.cycle(truth(TI=103.125 + 0.8))
+    assert column.view()["TI"] == pytest.approx(103.925, abs=0.05)
