@@ -138,6 +138,9 @@ def episode(seed, number, tally, tell=False):
     with closing(Rig(case, scenario)) as rig:
         for scan in range(CYCLES * scans):
             if scan % scans == 0:
+                # The scenario starts an upset at such a scan too; other faults are passed over.
+                begun += (upsets := [kind for kind, _ in events.pop(scan, ()) if kind == "upset"])
+                tally.faults.update(upsets)
                 turn = rig.turn()
                 found = judge.breaches(rig, turn)
                 tally.breaches += [(number, scan // scans, b.rule, b.text) for b in found]
